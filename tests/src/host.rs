@@ -91,6 +91,16 @@ impl Host {
         );
     }
 
+    /// Makes the host drop every IP packet, in or out, with no word to anyone.
+    pub fn silence(&self) {
+        let chain = |hook| format!("chain {hook} {{ type filter hook {hook} priority 0; drop; }};");
+        let chains = ["prerouting", "postrouting"].map(chain).concat();
+        output_of(
+            self.command("nft")
+                .arg(format!("table inet silence {{ {chains} }}")),
+        );
+    }
+
     /// The packets that the firewall's rule with this comment has counted.
     pub fn counted(&self, comment: &str) -> u64 {
         let rules = self.run("nft list ruleset");

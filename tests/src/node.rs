@@ -16,14 +16,11 @@ use tempfile::TempDir;
 
 use crate::{Host, PATIENCE, Process, eventually};
 
-/// The `hopweave` binary that was built with this test.
+/// The `hopweave` binary that was built with this test or benchmark.
 pub fn binary() -> PathBuf {
-    let profile = env::current_exe()
-        .unwrap()
-        .ancestors()
-        .nth(2)
-        .unwrap()
-        .to_owned();
+    let program = env::current_exe().unwrap();
+    let mut folders = program.ancestors().skip(1);
+    let profile = folders.find(|folder| !folder.ends_with("deps")).unwrap();
     profile.join(format!("hopweave{}", env::consts::EXE_SUFFIX))
 }
 
@@ -149,10 +146,7 @@ impl Node {
             return self.unclaimed.remove(at);
         }
         let deadline = Instant::now() + PATIENCE;
-        while let Ok(event) = self
-            .events
-            .recv_timeout(deadline - Instant::now().min(deadline))
-        {
+        while let Some(event) = self.next_event(deadline) {
             if matches(&event) {
                 return event;
             }
@@ -169,6 +163,12 @@ impl Node {
             "no event like {pattern}\nlatest events: {last:#?}\nlog: {}",
             self.log()
         );
+    }
+
+    /// The next event that has not been read, unless none comes by `deadline`.
+    pub fn next_event(&mut self, deadline: Instant) -> Option<Value> {
+        let wait = deadline.saturating_duration_since(Instant::now());
+        self.events.recv_timeout(wait).ok()
     }
 
     /// Queues a text, and returns the message's id.

@@ -1,5 +1,6 @@
 //! Development tasks: `cargo xtask --help`.
 
+mod bench;
 mod bindings;
 mod setup;
 mod shell;
@@ -20,6 +21,8 @@ enum Task {
         /// Run only these suites
         suites: Vec<Suite>,
     },
+    /// Measure Hopweave beside Yggdrasil, babeld and bare quinn
+    Bench(bench::Bench),
     /// Make a jar and a Swift package for this machine, in target/dist
     Bindings {
         /// Build quickly, and without optimising Hopweave itself
@@ -36,6 +39,7 @@ fn main() -> ExitCode {
     match Task::parse() {
         Task::Test { suites } if suites.is_empty() => test(clap::ValueEnum::value_variants()),
         Task::Test { suites } => test(&suites),
+        Task::Bench(bench) => report(bench.run()),
         Task::Bindings { debug } => report(bindings::package(debug)),
         Task::Android => report(bindings::android::package()),
         Task::Ios => report(bindings::ios::package()),
