@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, iter, pin::pin};
 
 use hopweave_proto::{
-    Id, Port, PowerProfile, Time,
+    Id, Port, PowerProfile, Time, mail,
     mesh::{Config, Output, PingError, PingId, Router},
 };
 use tokio::{
@@ -214,19 +214,21 @@ impl Driver {
     fn on_post(&mut self, request: ToMesh) {
         let now = self.now();
         match request {
-            ToMesh::Packet {
+            ToMesh::Mail(mail::Output::Packet {
                 from,
                 to,
                 payload,
                 attempt,
-            } => {
+            }) => {
                 let sent = self.router.send(now, from, to, payload, attempt);
                 // The snake takes any packet, even for someone who is only in range and unconnected.
                 if !sent || attempt > 0 && !self.router.is_nearby(to) {
                     self.network.seek(to);
                 }
             }
-            ToMesh::Flood { except, payload } => self.router.flood(now, except, payload),
+            ToMesh::Mail(mail::Output::Flood { except, payload }) => {
+                self.router.flood(now, except, payload)
+            }
             ToMesh::Host(key) => {
                 self.router.host(now, key.clone());
                 self.with_streams(|streams, carrier| streams.host(carrier, &key));

@@ -133,7 +133,7 @@ impl Desk {
         }
 
         let mut to_mesh = mem::take(&mut self.news);
-        to_mesh.extend(self.mail.take_outputs().into_iter().map(ToMesh::from));
+        to_mesh.extend(self.mail.take_outputs().into_iter().map(ToMesh::Mail));
         Ok(Committed {
             to_mesh,
             latest_event,

@@ -13,44 +13,14 @@ pub(super) const QUEUE: usize = 512;
 /// What the post asks of the mesh. Each follows the commit that it depends on.
 #[derive(Debug)]
 pub(crate) enum ToMesh {
-    /// Carry this to a user.
-    Packet {
-        from: Id,
-        to: Id,
-        payload: Bytes,
-        /// 0 for the best path. It counts up, and wraps, while answers stay away.
-        attempt: u8,
-    },
-    /// Give this to every neighbour.
-    Flood {
-        except: Option<Port>,
-        payload: Bytes,
-    },
+    /// Carry this.
+    Mail(Output),
     /// A user was added.
     Host(Keypair),
     /// A user was removed.
     Unhost(Id),
     /// Whether any user now blocks this id.
     Blocked(Id, bool),
-}
-
-impl From<Output> for ToMesh {
-    fn from(output: Output) -> Self {
-        match output {
-            Output::Packet {
-                from,
-                to,
-                payload,
-                attempt,
-            } => Self::Packet {
-                from,
-                to,
-                payload,
-                attempt,
-            },
-            Output::Flood { except, payload } => Self::Flood { except, payload },
-        }
-    }
 }
 
 /// What the mesh tells the post.

@@ -10,7 +10,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use hopweave_proto::{Id, Port};
+use hopweave_proto::{Id, Port, mail::Output};
 use rand::{RngExt, rngs::StdRng};
 use rusqlite::types::Value;
 use tempfile::TempDir;
@@ -122,9 +122,9 @@ impl Air {
 
     fn carry(&mut self, node: Id, inlet: &Inlet, output: ToMesh) {
         match output {
-            ToMesh::Packet {
+            ToMesh::Mail(Output::Packet {
                 from, to, payload, ..
-            } => {
+            }) => {
                 self.packets.push((from, to, payload.clone()));
                 let Some(inlet) = self.inlets.get(&to).cloned() else {
                     return;
@@ -137,7 +137,7 @@ impl Air {
                     });
                 }
             }
-            ToMesh::Flood { payload, .. } => {
+            ToMesh::Mail(Output::Flood { payload, .. }) => {
                 for (_, inlet) in self.inlets.iter().filter(|&(&id, _)| id != node) {
                     let (port, payload) = (Port(1), payload.clone());
                     inlet.deliver(FromMesh::Flood { port, payload });
