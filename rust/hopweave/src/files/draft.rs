@@ -83,6 +83,7 @@ pub struct Attachment {
     /// Why it failed, if it did.
     pub failure: Option<FailureReason>,
     /// At the sender, where it is read from. At the recipient, where it was put, once complete.
+    /// It follows the app's folders if they move, so read it anew in each run.
     pub path: Option<PathBuf>,
 }
 

@@ -61,7 +61,7 @@ impl Courier {
         offset: u64,
     ) -> Result<(), Setback> {
         let expected = source.stamp;
-        let opened = unblock(move || open_source(source.path())).await;
+        let opened = unblock(move || open_source(&source.path)).await;
         let (opened, stamp) = opened.map_err(read_failure)?;
         if Some(stamp) != expected {
             return Err(FailureReason::SourceChanged.into());

@@ -6,7 +6,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::Ledger;
+use super::{Ledger, location::Home};
 use crate::error::{Error, Fault};
 
 pub(super) const DATABASE: &str = "hopweave.db";
@@ -29,6 +29,7 @@ const DATA: [&str; 6] = [
 /// A data folder that no other node can use until this is dropped.
 pub(super) struct Folder {
     path: PathBuf,
+    pub home: Home,
     lock: File,
 }
 
@@ -45,7 +46,11 @@ impl Folder {
             Err(TryLockError::Error(error)) if error.kind() != io::ErrorKind::Unsupported => {
                 Err(error.into())
             }
-            _ => Ok(Self { path, lock }),
+            _ => Ok(Self {
+                home: Home::new(&path),
+                path,
+                lock,
+            }),
         }
     }
 
@@ -73,7 +78,7 @@ impl Folder {
     }
 
     pub fn ledger(&self) -> Ledger {
-        Ledger::new(&self.path)
+        Ledger::new(&self.path, self.home.clone())
     }
 
     /// Removes our files and leaves any others. The empty lock file stays, because removing it

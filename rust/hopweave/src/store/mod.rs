@@ -8,6 +8,7 @@ mod files;
 mod folder;
 mod history;
 mod ledger;
+mod location;
 mod mail;
 mod messages;
 mod open;
@@ -35,7 +36,8 @@ pub(crate) use self::{
     bookmark::Bookmark,
     files::{FileKey, FileNews, KNOCK_LIFETIME, Offer, OutboxChange},
     folder::{private_file, sync_folder},
-    ledger::{Entry, Ledger, Location, Stamp},
+    ledger::{Entry, Ledger},
+    location::{Location, Stamp},
     peers::Mark,
     seal::Cipher,
 };

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod endings;
+mod moving;
 mod offers;
 mod resuming;
 mod scene;

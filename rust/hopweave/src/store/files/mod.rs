@@ -98,7 +98,7 @@ impl Store {
     pub fn target(&self, file: FileKey) -> Result<(PathBuf, u64), Fault> {
         let row = self.file(file.number)?.ok_or(Fault::DAMAGED)?;
         let location = self.location(&row).ok_or(Fault::DAMAGED)?;
-        Ok((location.path().into(), self.offer(file)?.size))
+        Ok((location.path, self.offer(file)?.size))
     }
 
     /// The file of the message with this number and body.
@@ -112,7 +112,7 @@ impl Store {
             size: offer.size,
             state: row.state,
             failure: row.failure,
-            path: location.map(|location| location.path().into()),
+            path: location.map(|location| location.path),
         })
     }
 
@@ -124,11 +124,13 @@ impl Store {
 
     fn location(&self, row: &Row) -> Option<Location> {
         let sealed = row.location.as_ref()?;
-        self.cipher.open_value(&place(row.key), sealed)
+        let bearing = self.cipher.open_value(&place(row.key), sealed)?;
+        Some(self.folder.home.locate(bearing))
     }
 
     fn set_location(&self, file: FileKey, location: &Location) -> Result<(), Fault> {
-        let sealed = self.cipher.seal_value(&place(file), location)?;
+        let bearing = self.folder.home.bearing(location);
+        let sealed = self.cipher.seal_value(&place(file), &bearing)?;
         let sql = "UPDATE files SET location = ? WHERE message = ?";
         self.run(sql, (sealed, file.number)).map(drop)
     }
