@@ -15,6 +15,6 @@ mod status;
 pub use address::{ParseAddressError, PeerAddress};
 pub use discovery::{Advert, Discovery, DiscoveryReceiver};
 pub use hopweave_proto::Speed;
-pub(crate) use plugin::Listener;
 pub use plugin::{Link, LinkInfo, MAX_ADDRESS, MIN_DATAGRAM, Receiver, TransmitError};
+pub(crate) use plugin::{Listener, Polled};
 pub use status::{LinkError, LinkFault, LinkId, LinkState, LinkStatus, LinkWarning, WarningKind};

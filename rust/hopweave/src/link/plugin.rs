@@ -50,13 +50,15 @@ pub trait Link: Send + Sync + 'static {
     /// Says how much energy the link may spend. It follows each start and each change of profile.
     fn set_power(&self, _profile: PowerProfile) {}
 
-    /// Lets a built-in link do work of its own on the link's thread. It follows each
-    /// [`Receiver::ready`], and precedes the datagrams that were waiting.
-    #[doc(hidden)]
-    fn poll(&self) {}
-
     /// Releases whatever [`start`](Self::start) took, the receiver too. Another start may follow.
     fn stop(&self) {}
+}
+
+/// A link of the library's own, which has work to do between the node's calls.
+pub(crate) trait Polled: Link {
+    /// Does that work. It follows each [`Receiver::ready`], and precedes the datagrams that were
+    /// waiting.
+    fn poll(&self);
 }
 
 /// What a link says about itself.

@@ -28,7 +28,7 @@ use self::{
     context::{LinkContext, Shared},
     internet::Internet,
     lan::Lan,
-    plugin::Plugin,
+    plugin::{Hosted, Plugin},
     sizing::Sizing,
     supervisor::Driver,
 };
@@ -37,7 +37,9 @@ pub(crate) use self::{
     neighbour::{Connection, ConnectionId, Credentials, SERVER_NAME},
     util::{Lock, sleep_until},
 };
-use crate::link::{Discovery, Link, LinkError, LinkId, LinkStatus, LinkWarning, PeerAddress};
+use crate::link::{
+    Discovery, Link, LinkError, LinkId, LinkStatus, LinkWarning, PeerAddress, Polled,
+};
 
 const MAX_LINKS: usize = 64;
 const MAX_PEERS: usize = 256;
@@ -92,7 +94,16 @@ impl Network {
 
     /// Adds a plugin, whose [`Link::info`] is called on this thread.
     pub fn add_link(&self, link: Arc<dyn Link>) -> Result<LinkId, LinkError> {
-        let info = plugin::describe(&*link)?;
+        self.add_plugin(Hosted::Plain(link))
+    }
+
+    /// Adds one of the library's own links that is driven as a plugin.
+    pub fn add_polled(&self, link: Arc<dyn Polled>) -> Result<LinkId, LinkError> {
+        self.add_plugin(Hosted::Polled(link))
+    }
+
+    fn add_plugin(&self, link: Hosted) -> Result<LinkId, LinkError> {
+        let info = plugin::describe(link.link())?;
         let driver = Plugin::new(link, info.nonblocking, &self.0.shared.runtime)?;
         let link = self.add(&info.module, info.speed, Sizing::plugin(&info), driver)?;
         Ok(link.id)

@@ -232,7 +232,7 @@ impl Links {
         if !self.no_ble
             && let Some(radio) = self.radio.or_else(|| ble::system_radio(self.ble_adapter))
         {
-            network.add_link(Arc::new(BleLink::new(radio)))?;
+            network.add_polled(Arc::new(BleLink::new(radio)))?;
         }
         for peer in self.peers {
             network.add_peer(peer)?;

@@ -19,7 +19,7 @@ use super::{
     radio::Report,
 };
 use crate::{
-    link::{Link, LinkFault, LinkInfo, MAX_ADDRESS, Receiver, TransmitError, WarningKind},
+    link::{Link, LinkFault, LinkInfo, MAX_ADDRESS, Polled, Receiver, TransmitError, WarningKind},
     net::{Lock, sleep_until},
 };
 
@@ -128,10 +128,6 @@ impl Link for BleLink {
         Ok(())
     }
 
-    fn poll(&self) {
-        self.step(&mut self.state.lock());
-    }
-
     /// Room comes only from a poll, and the node offers what it holds after each.
     fn transmit(&self, to: &str, datagram: &[u8]) -> Result<(), TransmitError> {
         let mut state = self.state.lock();
@@ -158,6 +154,12 @@ impl Link for BleLink {
         state.run = None;
         state.machine.reset();
         self.radio.stop();
+    }
+}
+
+impl Polled for BleLink {
+    fn poll(&self) {
+        self.step(&mut self.state.lock());
     }
 }
 

@@ -22,7 +22,7 @@ use super::{
     sim::{Activity, Quirk, Room},
 };
 use crate::{
-    link::{Link, LinkFault, Listener, Receiver},
+    link::{Link, LinkFault, Listener, Polled, Receiver},
     net::Lock,
 };
 

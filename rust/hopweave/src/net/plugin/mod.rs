@@ -15,7 +15,7 @@ use super::{
     supervisor::Driver,
     worker::{Worker, guarded},
 };
-use crate::link::{Link, LinkError, LinkFault, LinkInfo};
+use crate::link::{Link, LinkError, LinkFault, LinkInfo, Polled};
 
 const MAX_MODULE_NAME: usize = 32;
 
@@ -29,14 +29,25 @@ pub(super) fn describe(link: &dyn Link) -> Result<LinkInfo, LinkError> {
     Ok(info)
 }
 
-pub(super) struct Plugin(Worker<Arc<dyn Link>>);
+/// A link, as its worker holds it.
+pub(super) enum Hosted {
+    Plain(Arc<dyn Link>),
+    Polled(Arc<dyn Polled>),
+}
+
+impl Hosted {
+    pub fn link(&self) -> &dyn Link {
+        match self {
+            Self::Plain(link) => &**link,
+            Self::Polled(link) => &**link,
+        }
+    }
+}
+
+pub(super) struct Plugin(Worker<Hosted>);
 
 impl Plugin {
-    pub fn new(
-        link: Arc<dyn Link>,
-        nonblocking: bool,
-        runtime: &Handle,
-    ) -> Result<Self, LinkError> {
+    pub fn new(link: Hosted, nonblocking: bool, runtime: &Handle) -> Result<Self, LinkError> {
         Worker::new(link, nonblocking, runtime).map(Self)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, sync::Arc};
 
-use super::{bridge::Bridge, fragment};
+use super::{Hosted, bridge::Bridge, fragment};
 use crate::{
     link::{Link, LinkFault, MIN_DATAGRAM, Receiver, TransmitError},
     net::worker::Job,
@@ -11,15 +11,18 @@ use crate::{
 /// How often each address gets a turn before the worker looks at its orders again.
 const ROUNDS: usize = 64;
 
-impl Job<Arc<dyn Link>> for Bridge {
-    fn start(self: Arc<Self>, link: &Arc<dyn Link>) -> Result<(), LinkFault> {
-        link.start(Receiver(self.clone()))?;
+impl Job<Hosted> for Bridge {
+    fn start(self: Arc<Self>, hosted: &Hosted) -> Result<(), LinkFault> {
+        hosted.link().start(Receiver(self.clone()))?;
         self.signals.started();
         Ok(())
     }
 
-    fn work(&self, link: &Arc<dyn Link>) {
-        link.poll();
+    fn work(&self, hosted: &Hosted) {
+        if let Hosted::Polled(link) = hosted {
+            link.poll();
+        }
+        let link = hosted.link();
         let (power, broadcast, mut turns) = {
             let mut state = self.state.lock();
             let mut turns = Vec::from_iter(state.waiting.iter().copied());
@@ -38,7 +41,7 @@ impl Job<Arc<dyn Link>> for Bridge {
             link.broadcast(&datagram);
         }
         for _ in 0..ROUNDS {
-            turns.retain(|&alias| self.send_packet(&**link, alias).is_some());
+            turns.retain(|&alias| self.send_packet(link, alias).is_some());
             if turns.is_empty() {
                 return;
             }
@@ -46,9 +49,9 @@ impl Job<Arc<dyn Link>> for Bridge {
         self.worker.wake();
     }
 
-    fn stop(&self, link: &Arc<dyn Link>) {
+    fn stop(&self, hosted: &Hosted) {
         self.state.lock().stopped = true;
-        link.stop();
+        hosted.link().stop();
     }
 
     fn fail(&self, fault: LinkFault) {
