@@ -181,6 +181,17 @@ async fn bytes_that_do_not_match_their_hash_fail_and_unknown_frames_are_skipped(
     assert_eq!((received, written), (Err(FailureReason::Damaged.into()), 3));
 }
 
+#[tokio::test(start_paused = true)]
+async fn a_recipient_that_acknowledges_everything_and_reads_nothing_is_given_up() {
+    let bench = Bench::new();
+    let (ours, mut theirs) = duplex(4096);
+    Frame::Ack(SIZE).write(&mut theirs).await.unwrap();
+    let (source, stamp) = open_source(&bench.dir.path().join("source")).unwrap();
+    let send = transfer::send(ours, Tape::new(source, SIZE), stamp, 0, drop);
+    let sent = tokio::time::timeout(2 * PATIENCE, send).await;
+    assert_eq!(sent, Ok(Err(Setback::Interrupted)));
+}
+
 #[cfg(target_os = "linux")]
 #[tokio::test(start_paused = true)]
 async fn a_full_disk_is_named_as_such() {

@@ -1,6 +1,6 @@
 //! Moving a file over one stream, from wherever the last stream left off.
 
-use std::time::Duration;
+use std::{pin::pin, time::Duration};
 
 use hopweave_proto::mail::MessageId;
 use tokio::{
@@ -58,7 +58,19 @@ pub(super) async fn send(
         }
         Ok(())
     };
-    tokio::try_join!(write, listen).map(drop)
+    let (mut write, mut listen) = (pin!(write), pin!(listen));
+    tokio::select! {
+        biased;
+        written = &mut write => match written {
+            Ok(()) => listen.await,
+            failure => failure,
+        },
+        // Listening is what notices silence, and a recipient may claim bytes that it never takes.
+        heard = &mut listen => {
+            heard?;
+            timeout(patience(offset), write).await.unwrap_or(Err(Setback::Interrupted))
+        }
+    }
 }
 
 /// Asks for what is missing from a file that has `offset` of its `size` bytes, and writes it.
