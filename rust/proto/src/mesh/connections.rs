@@ -59,7 +59,7 @@ impl Router {
                 self.neighbours.on_hello(cx, port, hello, &module);
                 self.publisher.on_neighbours_changed(cx, &self.neighbours);
             }
-            Frame::Ping => cx.send(port, &Frame::Pong),
+            Frame::Ping => self.neighbours.on_ping(cx, port),
             Frame::Pong => {
                 if self.neighbours.on_pong(cx.now, port) {
                     self.link_changed(port);

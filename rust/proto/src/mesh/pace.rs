@@ -20,7 +20,7 @@ impl Pace {
     };
     pub const SLOWEST: Self = Self {
         ping_secs: 60,
-        cycle_secs: 120,
+        cycle_secs: 300,
     };
 
     pub fn of(power: PowerProfile) -> Self {

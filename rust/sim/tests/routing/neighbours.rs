@@ -51,8 +51,34 @@ fn an_active_node_keeps_to_the_pace_of_a_low_neighbour() {
         );
         assert_eq!(
             count_sent(&mut world, 600, node, |f| matches!(f, Frame::Updates(_))),
-            5
+            2
         );
+    }
+}
+
+#[test]
+fn both_ends_of_a_quiet_link_ping_in_one_exchange_which_the_slower_starts() {
+    use PowerProfile::{Active, Low};
+    for (seed, profiles) in (0..12).zip([[Active; 2], [Low; 2], [Active, Low]].iter().cycle()) {
+        let mut world = mesh_of(seed, with_power(profiles), &plain(&line(2)));
+        world.run_for(secs(130));
+        let leader = usize::from(profiles[0] != profiles[1] || world.id(1) < world.id(0));
+        let mut pings = Vec::new();
+        world.take_records();
+        for step in 0..18_500 {
+            world.run_for(millis(10));
+            for record in world.take_records() {
+                if let Record::Sent { from, frame, .. } = record
+                    && frame == Frame::Ping
+                {
+                    pings.push((from, step));
+                }
+            }
+        }
+        let followers = pings.windows(2).filter(|pair| pair[1].0 != leader);
+        let gaps: Vec<_> = followers.map(|pair| pair[1].1 - pair[0].1).collect();
+        assert!(gaps.len() >= 3, "seed {seed}: {pings:?}");
+        assert!(gaps.iter().all(|&gap| gap <= 1), "seed {seed}: {pings:?}");
     }
 }
 

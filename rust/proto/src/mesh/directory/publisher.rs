@@ -9,9 +9,9 @@ use crate::{
 };
 
 /// Nothing confirms a record, and after a change the snake may be in pieces. So it is published
-/// again after this, then twice as long, and so on up to a steady number of cycles.
+/// again after this, then twice as long, and so on up to a steady number of beats.
 const FIRST_REPEAT: Duration = Duration::from_secs(1);
-const STEADY_CYCLES: u32 = 6;
+const STEADY_BEATS: u32 = 12;
 
 #[derive(Default)]
 pub(in crate::mesh) struct Publisher {
@@ -93,7 +93,7 @@ impl Publisher {
         }
         if !records.is_empty() {
             self.repeat =
-                (self.repeat * 2).clamp(FIRST_REPEAT, neighbours.pace().cycle() * STEADY_CYCLES);
+                (self.repeat * 2).clamp(FIRST_REPEAT, neighbours.pace().ping() * STEADY_BEATS);
             self.timer.request(cx.now + self.repeat);
         }
         records

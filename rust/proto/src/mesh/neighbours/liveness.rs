@@ -98,12 +98,11 @@ impl Liveness {
             .is_some_and(|sent| self.rtt.record(now - sent))
     }
 
-    /// The next thing to happen if the neighbour says nothing, and when.
-    pub fn next(&self) -> Option<(Time, Verdict)> {
+    /// The next thing to happen if the neighbour says nothing, and when. A `routine` ping may be due.
+    pub fn next(&self, routine: Option<Time>) -> Option<(Time, Verdict)> {
         let Some(sent) = self.ping else {
-            return self
-                .data_waiting
-                .map(|at| (at + self.patience.before_ping, Verdict::Ping));
+            let after_data = self.data_waiting.map(|at| at + self.patience.before_ping);
+            return Some((after_data.into_iter().chain(routine).min()?, Verdict::Ping));
         };
         let scaled = (self.rtt.long() * 4).min(self.patience.at_most);
         let gone = (sent + self.patience.at_most + scaled, Verdict::Gone);

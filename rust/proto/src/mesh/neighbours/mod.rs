@@ -2,11 +2,13 @@
 
 mod liveness;
 mod rtt;
+mod turns;
 
 use std::{collections::BTreeMap, time::Duration};
 
 use liveness::{Liveness, Verdict};
 use serde::{Deserialize, Serialize};
+use turns::Turns;
 
 use super::{Metric, context::Context, frame::Frame, label::TransportId, pace::Pace};
 use crate::{Id, Module, Port, PowerProfile, Time};
@@ -50,8 +52,7 @@ pub(super) struct Neighbour {
     pub transport: TransportId,
     hello: Hello,
     liveness: Liveness,
-    /// The last beat on which it was its turn for a ping.
-    pinged: Time,
+    turns: Turns,
 }
 
 impl Neighbour {
@@ -69,8 +70,17 @@ impl Neighbour {
 
     fn ping(&mut self, cx: &mut Context, port: Port) {
         if self.liveness.start_ping(cx.now) {
+            self.turns.sent_ping(cx.now);
             cx.send(port, &Frame::Ping);
         }
+    }
+
+    fn next(&self) -> Option<(Time, Verdict)> {
+        self.liveness.next(self.turns.overdue())
+    }
+
+    fn due(&self) -> Option<Time> {
+        self.next().map(|(at, _)| at)
     }
 }
 
@@ -162,7 +172,7 @@ impl Neighbours {
                 transport,
                 hello,
                 liveness,
-                pinged: cx.now,
+                turns: Turns::new(cx.now),
             },
         );
         cx.send(port, &greeting);
@@ -176,14 +186,19 @@ impl Neighbours {
 
     pub fn set_hello(&mut self, cx: &mut Context, hello: Hello) {
         self.hello = hello;
-        for (&port, neighbour) in &self.ports {
+        for (&port, neighbour) in &mut self.ports {
+            let theirs = (neighbour.id, neighbour.hello.pace);
+            neighbour.turns.agree((cx.id, hello.pace), theirs);
             cx.send(port, &Frame::Hello(hello, neighbour.module.name.clone()));
         }
+        self.reschedule();
     }
 
     pub fn on_hello(&mut self, cx: &Context, port: Port, hello: Hello, module: &str) {
+        let ours = (cx.id, self.hello.pace);
         self.update(port, |neighbour| {
             neighbour.hello = hello;
+            neighbour.turns.agree(ours, (neighbour.id, hello.pace));
             // Two apps' plugins may call one link by different names, and its id must not differ.
             neighbour.transport =
                 TransportId::new(cx.id, neighbour.id, module.min(&neighbour.module.name));
@@ -195,9 +210,18 @@ impl Neighbours {
         self.update(port, |neighbour| neighbour.liveness.heard(now))
     }
 
+    pub fn on_ping(&mut self, cx: &mut Context, port: Port) {
+        cx.send(port, &Frame::Pong);
+        self.end_wait(port, |neighbour| {
+            if neighbour.turns.heard_ping(cx.now) {
+                neighbour.ping(cx, port);
+            }
+        });
+    }
+
     /// Notes the answer to a ping, and says whether the link's cost moved.
     pub fn on_pong(&mut self, now: Time, port: Port) -> bool {
-        self.update(port, |neighbour| neighbour.liveness.pong(now))
+        self.end_wait(port, |neighbour| neighbour.liveness.pong(now))
     }
 
     /// Sends data, and watches that the neighbour is still there to take it.
@@ -206,13 +230,10 @@ impl Neighbours {
         self.update(port, |neighbour| neighbour.liveness.sent_data(cx.now));
     }
 
-    /// Pings the neighbours whose turn it is.
+    /// Pings the neighbours that this node leads.
     pub fn beat(&mut self, cx: &mut Context) {
-        let own = self.hello.pace;
         for (&port, neighbour) in &mut self.ports {
-            let interval = own.shared_with(neighbour.hello.pace).ping();
-            if own.is_turn(interval, neighbour.pinged, cx.now) {
-                neighbour.pinged = cx.now;
+            if neighbour.turns.leads() {
                 neighbour.ping(cx, port);
             }
         }
@@ -234,7 +255,7 @@ impl Neighbours {
             return troubles;
         }
         for (&port, neighbour) in &mut self.ports {
-            match neighbour.liveness.next().filter(|&(at, _)| at <= cx.now) {
+            match neighbour.next().filter(|&(at, _)| at <= cx.now) {
                 Some((_, Verdict::Ping)) => neighbour.ping(cx, port),
                 Some((_, Verdict::Silent)) => {
                     neighbour.liveness.fall_silent();
@@ -249,11 +270,18 @@ impl Neighbours {
     }
 
     fn reschedule(&mut self) {
-        self.next_check = self
-            .ports
-            .values()
-            .filter_map(|n| Some(n.liveness.next()?.0))
-            .min();
+        self.next_check = self.ports.values().filter_map(Neighbour::due).min();
+    }
+
+    /// An update after which the node must not wake for what the neighbour was due for. It may scan
+    /// them all, so it is not for each packet.
+    fn end_wait<T: Default>(&mut self, port: Port, change: impl FnOnce(&mut Neighbour) -> T) -> T {
+        let was_next = self.get(port).and_then(Neighbour::due) == self.next_check;
+        let result = self.update(port, change);
+        if was_next {
+            self.reschedule();
+        }
+        result
     }
 
     fn update<T: Default>(&mut self, port: Port, change: impl FnOnce(&mut Neighbour) -> T) -> T {
@@ -261,8 +289,7 @@ impl Neighbours {
             return T::default();
         };
         let result = change(neighbour);
-        let next = neighbour.liveness.next().map(|(at, _)| at);
-        self.next_check = self.next_check.into_iter().chain(next).min();
+        self.next_check = self.next_check.into_iter().chain(neighbour.due()).min();
         result
     }
 }

@@ -1,0 +1,57 @@
+//! Which end of a connection starts its routine exchange of pings.
+//!
+//! One end leads, and pings on its own beat. The other sends its ping in the packet that holds its
+//! answer. So a quiet link wakes once in an interval and not twice, and carries four packets, not six.
+
+use std::time::Duration;
+
+use crate::{Id, Time, mesh::pace::Pace};
+
+/// How late the leader's ping may be before the follower sends its own.
+const LATE: Duration = Duration::from_secs(1);
+
+/// A leader with data to send pings often, and the follower joins in only after this pause.
+const PAUSE: Duration = Duration::from_millis(2_500);
+
+pub(super) struct Turns {
+    /// The interval at which the neighbour is to ping, unless this node leads.
+    followed: Option<Duration>,
+    /// When this node last pinged, and when either end did.
+    pinged: Time,
+    exchanged: Time,
+}
+
+impl Turns {
+    pub fn new(now: Time) -> Self {
+        Self {
+            followed: None,
+            pinged: now,
+            exchanged: now,
+        }
+    }
+
+    /// The slower end leads, since it is awake on its beat anyway. Of equals, the lower key does.
+    pub fn agree(&mut self, (us, ours): (Id, Pace), (them, theirs): (Id, Pace)) {
+        let follows = (ours.ping(), them) < (theirs.ping(), us);
+        self.followed = follows.then(|| ours.shared_with(theirs).ping());
+    }
+
+    pub fn leads(&self) -> bool {
+        self.followed.is_none()
+    }
+
+    pub fn sent_ping(&mut self, now: Time) {
+        (self.pinged, self.exchanged) = (now, now);
+    }
+
+    /// Notes the neighbour's ping, and says whether to send one with the answer.
+    pub fn heard_ping(&mut self, now: Time) -> bool {
+        self.exchanged = now;
+        !self.leads() && now - self.pinged >= PAUSE
+    }
+
+    /// When a follower stops waiting for the leader.
+    pub fn overdue(&self) -> Option<Time> {
+        Some(self.exchanged + self.followed? + LATE)
+    }
+}
