@@ -36,6 +36,11 @@ pub(super) trait Carrier: Send {
     fn broadcast(&mut self, beacon: Beacon);
     fn set_power(&mut self, _power: PowerProfile) {}
 
+    /// How long a dial to `address` waits, in case its node is heard at a better one.
+    fn handicap(&self, _address: SocketAddr) -> Duration {
+        Duration::ZERO
+    }
+
     /// Precedes each round of beacons, even while the link is down. `suspect` says that the app
     /// saw the network change. Returns whether the link is now attached differently.
     fn refresh(&mut self, _token: Token, _suspect: bool) -> bool {
@@ -230,6 +235,7 @@ impl<C: Carrier> Finder<C> {
             let leads = self.neighbours.token() < token;
             let patience = self.neighbours.link.sizing.initial_rtt * 5;
             let wait = if leads { Duration::ZERO } else { patience };
+            let wait = wait + self.carrier.handicap(from);
             answer |= self.resolver.heard(from, token, wait, now) && !leads;
         }
         if answer {

@@ -9,7 +9,9 @@ use std::{
     sync::Arc,
 };
 
-use super::{Host, fence::Fence};
+use hopweave_proto::PowerProfile;
+
+use super::{Host, Subnet, fence::Fence};
 use crate::net::{
     find::Beacon,
     udp::{self, Guard, canonical},
@@ -23,6 +25,8 @@ pub(super) struct Beacons {
     port: u16,
     /// For IPv4 and IPv6. Each is opened when first needed, and tried again if that fails.
     sockets: [Option<UdpSocket>; 2],
+    /// Where the families take turns, whether IPv6 had the last.
+    turn: Option<bool>,
 }
 
 impl Beacons {
@@ -33,14 +37,27 @@ impl Beacons {
             tasks,
             port,
             sockets: [None, None],
+            turn: None,
         }
+    }
+
+    /// In the low profile, an interface with both families sends routine beacons in each by turns.
+    /// Nearly always either will do, and a peer that only one reaches is still found.
+    pub fn set_power(&mut self, power: PowerProfile) {
+        self.turn = (power == PowerProfile::Low).then_some(true);
     }
 
     pub fn broadcast(&mut self, beacon: Beacon) {
         let datagram = [&beacon.encode()[..], &self.port.to_be_bytes()].concat();
         let mut sent = BTreeSet::new();
-        for subnet in self.fence.subnets() {
+        let subnets = self.fence.subnets();
+        let turn = self.turn.as_mut().filter(|_| !beacon.asks).map(|ipv6| {
+            *ipv6 = !*ipv6;
+            *ipv6
+        });
+        for subnet in &subnets {
             if let Some(to) = subnet.everyone()
+                && !turn.is_some_and(|ipv6| sits_out(subnet, &subnets, ipv6))
                 && sent.insert(to)
                 && let Err(error) = self.send(&datagram, to)
             {
@@ -64,6 +81,12 @@ impl Beacons {
     }
 }
 
+/// Whether the family whose turn it is reaches this subnet's interface, and is not its own.
+fn sits_out(subnet: &Subnet, all: &[Subnet], ipv6: bool) -> bool {
+    let has_turn = |it: &Subnet| it.ip.is_ipv6() == ipv6 && it.everyone().is_some();
+    !has_turn(subnet) && (all.iter()).any(|it| it.interface == subnet.interface && has_turn(it))
+}
+
 async fn listen(socket: tokio::net::UdpSocket, fence: Arc<Fence>) {
     // Windows fails a receive that does not fit, and anyone may send to this port.
     let mut buffer = vec![0; if cfg!(windows) { 1 << 16 } else { 64 }];
@@ -81,5 +104,30 @@ async fn listen(socket: tokio::net::UdpSocket, fence: Arc<Fence>) {
             Err(error) if udp::is_passing(&error) => {}
             Err(error) => return fence.died(error),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_interface_with_beacons_in_both_families_has_them_take_turns() {
+        let all = [
+            ("both", "192.0.2.1", 24),
+            ("both", "fe80::1", 64),
+            ("four", "198.51.100.1", 24),
+            ("six", "203.0.113.1", 32),
+            ("six", "fe80::2", 64),
+        ];
+        let all = all.map(|(interface, ip, prefix)| Subnet {
+            interface: interface.into(),
+            index: 1,
+            ip: ip.parse().unwrap(),
+            prefix,
+        });
+        let resting = |ipv6| all.each_ref().map(|it| sits_out(it, &all, ipv6));
+        assert_eq!(resting(false), [false, true, false, false, false]);
+        assert_eq!(resting(true), [true, false, false, true, false]);
     }
 }

@@ -15,7 +15,7 @@ const MAX_ADDRESSES: usize = 8;
 const MAX_NAME: usize = 63;
 
 pub(crate) struct Findings {
-    advert: Advert,
+    advert: Lock<Advert>,
     fence: Arc<Fence>,
     /// By name, until the run stops.
     instances: Lock<Option<BTreeMap<String, Vec<SocketAddr>>>>,
@@ -23,12 +23,19 @@ pub(crate) struct Findings {
 
 impl Findings {
     pub(super) fn new(token: Token, port: u16, fence: Arc<Fence>) -> Arc<Self> {
-        let name = format!("{:016x}", u64::from_be_bytes(token.0));
+        let name = name_of(token);
         Arc::new(Self {
-            advert: Advert { name, port },
+            advert: Lock::new(Advert { name, port }),
             fence,
             instances: Lock::new(Some(BTreeMap::new())),
         })
+    }
+
+    /// Takes a new token for this node's own, and returns the advert that shows it.
+    pub(super) fn rename(&self, token: Token) -> Advert {
+        let mut advert = self.advert.lock();
+        advert.name = name_of(token);
+        advert.clone()
     }
 
     /// Replaces the addresses of an instance.
@@ -39,7 +46,8 @@ impl Findings {
         };
         let old = instances.remove(name).unwrap_or_default();
         let mut new = self.on_the_lan(addresses);
-        if name == self.advert.name || name.len() > MAX_NAME || instances.len() >= MAX_INSTANCES {
+        let own = name == self.advert.lock().name;
+        if own || name.len() > MAX_NAME || instances.len() >= MAX_INSTANCES {
             new.clear();
         }
         // A node that changes its token is listed under two names for a moment.
@@ -83,9 +91,14 @@ impl Findings {
     }
 }
 
+fn name_of(token: Token) -> String {
+    format!("{:016x}", u64::from_be_bytes(token.0))
+}
+
 impl Job<Arc<dyn Discovery>> for Findings {
     fn start(self: Arc<Self>, discovery: &Arc<dyn Discovery>) -> Result<(), LinkFault> {
-        discovery.start(&self.advert, DiscoveryReceiver(self.clone()))
+        let advert = self.advert.lock().clone();
+        discovery.start(&advert, DiscoveryReceiver(self))
     }
 
     fn stop(&self, discovery: &Arc<dyn Discovery>) {

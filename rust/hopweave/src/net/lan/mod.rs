@@ -10,8 +10,10 @@ use std::{
     convert::Infallible,
     net::{IpAddr, SocketAddr},
     sync::Arc,
+    time::Duration,
 };
 
+use hopweave_proto::PowerProfile;
 use tokio::runtime::Handle;
 
 pub(crate) use self::findings::Findings;
@@ -26,8 +28,13 @@ use super::{
 };
 use crate::link::{Discovery, LinkError, LinkFault};
 
+/// A node that is heard in both families is dialled by IPv4, whose packets are 20 bytes shorter.
+const IPV4_HEAD_START: Duration = Duration::from_millis(25);
+
 pub(super) struct Lan {
     host: Arc<dyn Host>,
+    /// It runs only if the app has given no discovery of its own.
+    mdns: Arc<Mdns>,
     discovery: Worker<Arc<dyn Discovery>>,
 }
 
@@ -37,9 +44,14 @@ impl Lan {
         discovery: Option<Arc<dyn Discovery>>,
         runtime: &Handle,
     ) -> Result<Self, LinkError> {
-        let discovery = discovery.unwrap_or_else(|| Arc::new(Mdns::default()));
+        let mdns = Arc::new(Mdns::default());
+        let discovery = discovery.unwrap_or_else(|| mdns.clone());
         let discovery = Worker::new(discovery, false, runtime)?;
-        Ok(Self { host, discovery })
+        Ok(Self {
+            host,
+            mdns,
+            discovery,
+        })
     }
 }
 
@@ -76,7 +88,7 @@ struct Attachment<'a> {
     fence: Arc<Fence>,
     socket: Arc<UdpSocket>,
     beacons: Beacons,
-    advertised: Option<Token>,
+    advertised: Option<(Token, Arc<Findings>)>,
     /// The addresses that this run's port and token were last shown at.
     known_at: Vec<IpAddr>,
 }
@@ -98,6 +110,25 @@ impl Attachment<'_> {
         self.known_at = addresses;
         Ok(subnets)
     }
+
+    /// Has discovery show `token`, or stop. It starts anew if asked to, or if it cannot be renamed.
+    fn advertise(&mut self, token: Option<Token>, anew: bool) {
+        match (token, &mut self.advertised) {
+            _ if anew => {}
+            (None, None) => return,
+            (Some(token), Some((shown, findings))) => {
+                let same = std::mem::replace(shown, token) == token;
+                if same || self.lan.mdns.rename(&findings.rename(token)) {
+                    return;
+                }
+            }
+            _ => {}
+        }
+        let port = self.socket.address().port();
+        let findings = token.map(|token| Findings::new(token, port, self.fence.clone()));
+        self.advertised = token.zip(findings.clone());
+        self.lan.discovery.assign(findings.map(|it| it as _));
+    }
 }
 
 impl Carrier for Attachment<'_> {
@@ -109,6 +140,14 @@ impl Carrier for Attachment<'_> {
         self.beacons.broadcast(beacon);
     }
 
+    fn set_power(&mut self, power: PowerProfile) {
+        self.beacons.set_power(power);
+    }
+
+    fn handicap(&self, address: SocketAddr) -> Duration {
+        IPV4_HEAD_START * address.is_ipv6().into()
+    }
+
     /// Interfaces are listed with each round of beacons: that needs no wake-up of its own, and
     /// works where netlink is forbidden.
     fn refresh(&mut self, token: Token, suspect: bool) -> bool {
@@ -117,13 +156,7 @@ impl Carrier for Attachment<'_> {
             Err(fault) => (Vec::new(), Err(fault)),
         };
         let changed = self.fence.set_subnets(subnets);
-        let advertised = condition.is_ok().then_some(token);
-        if changed || suspect || advertised != self.advertised {
-            self.advertised = advertised;
-            let port = self.socket.address().port();
-            let job = advertised.map(|token| Findings::new(token, port, self.fence.clone()) as _);
-            self.lan.discovery.assign(job);
-        }
+        self.advertise(condition.is_ok().then_some(token), changed || suspect);
         self.fence.signals.set_condition(condition);
         changed
     }
