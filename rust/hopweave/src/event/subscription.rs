@@ -20,8 +20,6 @@ use crate::{
     post::{Answer, Counter},
 };
 
-/// How many durable events a subscriber holds in memory.
-const PAGE: usize = 256;
 /// How long to leave a store that could not be read.
 const RETRY: Duration = Duration::from_secs(5);
 
@@ -57,7 +55,7 @@ pub struct Events {
     cursor: Cursor,
     /// The number up to which the store has been read.
     read_to: u64,
-    /// A read under way, and how far it is known to reach unless its page is full. It is kept here
+    /// A read under way, and the last number that it asks for. It is kept here
     /// so that a caller who keeps cancelling still gets on.
     reading: Option<(u64, Answer<Vec<Numbered>>)>,
     retry_at: Option<Instant>,
@@ -126,7 +124,7 @@ impl Events {
             Some(reading) => reading,
             reading => {
                 let counter = &self.counter;
-                let answer = counter.read(move |mail| mail.store().events(after, PAGE));
+                let answer = counter.read(move |mail| mail.store().events(after, latest));
                 reading.insert((latest, answer.await))
             }
         };
@@ -134,10 +132,8 @@ impl Events {
         self.reading = None;
         match result {
             Ok(page) => {
-                let last = page.last().map_or(after, |&(number, _)| number);
                 // Events are deleted with their messages, so the last may be missing.
-                let complete = page.len() < PAGE;
-                self.read_to = if complete { last.max(reach) } else { last };
+                self.read_to = page.last().map_or(reach, |&(number, _)| number);
                 let numbered = |(number, event)| (Some(number), event);
                 page.into_iter().map(numbered).collect()
             }

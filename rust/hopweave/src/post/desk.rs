@@ -28,6 +28,12 @@ pub(super) struct Batch {
     pub floods: Vec<(Port, Bytes)>,
 }
 
+impl Batch {
+    pub fn has_only_hints(&self) -> bool {
+        self.calls.is_empty() && self.packets.is_empty() && self.floods.is_empty()
+    }
+}
+
 /// What a committed batch lets out.
 pub(super) struct Committed {
     pub to_mesh: Vec<ToMesh>,
@@ -56,10 +62,16 @@ impl Desk {
         }
     }
 
-    /// Runs a batch. The writes that it returns have yet to be answered.
+    /// Moves the time on and takes in hints, neither of which touches the store.
+    pub(super) fn prepare(&mut self, now: Now, hints: &Hints) {
+        self.mail.advance(now);
+        self.mail.store_mut().age = self.mail.age();
+        self.take_hints(hints);
+    }
+
+    /// Runs a batch that was prepared for. The writes that it returns have yet to be answered.
     pub(super) fn run(
         &mut self,
-        now: Now,
         mut batch: Batch,
     ) -> (Result<Committed, Error>, Vec<Box<dyn Write>>) {
         let (mut writes, mut reads) = (Vec::new(), Vec::new());
@@ -69,9 +81,6 @@ impl Desk {
                 Call::Read(read) => reads.push(read),
             }
         }
-        self.mail.advance(now);
-        self.mail.store_mut().age = self.mail.age();
-        self.take_hints(&batch.hints);
         let result = self.transact(&batch, &mut writes);
         if result.is_err() {
             self.stale = true;

@@ -4,7 +4,7 @@
 //! else. A signature by the user's id says whose the keys are, so no long-lived Olm identity key
 //! is needed, and there is none to steal or to lose with a device.
 
-use hopweave_proto::mail::{Prekey, Ratchet, Secret, SessionId, Undecryptable};
+use hopweave_proto::mail::{Keys, Prekey, Ratchet, Secret, SessionId, Undecryptable};
 use rand::rngs::StdRng;
 use sha2::{Digest, Sha256};
 use vodozemac::olm::{Account, DecryptionError, OlmMessage, Session, SessionConfig, SessionKeys};
@@ -48,23 +48,33 @@ impl Ratchet for Olm {
         ))
     }
 
-    fn encrypt(&self, state: &mut Secret, plaintext: &[u8]) -> Option<Vec<u8>> {
-        let mut session = unpickle(state)?;
+    fn resume(&self, state: &[u8]) -> Option<Box<dyn Keys>> {
+        let session = Session::from_pickle(serde_json::from_slice(state).ok()?);
+        Some(Box::new(OlmKeys(session)))
+    }
+}
+
+struct OlmKeys(Session);
+
+impl Keys for OlmKeys {
+    fn encrypt(&mut self, plaintext: &[u8]) -> Option<Vec<u8>> {
         let salted = Secret::from([&rand::random::<[u8; SALT]>(), plaintext].concat());
-        let (kind, bytes) = session.encrypt(&*salted).ok()?.to_parts();
-        *state = pickle(&session.pickle())?;
+        let (kind, bytes) = self.0.encrypt(&*salted).ok()?.to_parts();
         Some([&[u8::try_from(kind).ok()?][..], &bytes].concat())
     }
 
-    fn decrypt(&self, state: &mut Secret, ciphertext: &[u8]) -> Result<Secret, Undecryptable> {
-        let both = parse(ciphertext).zip(unpickle(state));
-        let (message, mut session) = both.ok_or(Undecryptable::Invalid)?;
-        let plaintext = session.decrypt(&message).map_err(|error| match error {
+    fn decrypt(&mut self, ciphertext: &[u8]) -> Result<Secret, Undecryptable> {
+        let message = parse(ciphertext).ok_or(Undecryptable::Invalid)?;
+        let plaintext = self.0.decrypt(&message).map_err(|error| match error {
             DecryptionError::MissingMessageKey(_) => Undecryptable::Spent,
             _ => Undecryptable::Invalid,
         })?;
-        *state = pickle(&session.pickle()).ok_or(Undecryptable::Invalid)?;
         Ok(unsalted(plaintext))
+    }
+
+    /// An empty state ends the session, where keeping the old one would use its keys again.
+    fn state(&self) -> Secret {
+        pickle(&self.0.pickle()).unwrap_or_default()
     }
 }
 
@@ -81,10 +91,6 @@ fn parse(ciphertext: &[u8]) -> Option<OlmMessage> {
 /// vodozemac's pickles need a format that describes itself.
 fn pickle(value: &impl serde::Serialize) -> Option<Secret> {
     serde_json::to_vec(value).ok().map(Secret::from)
-}
-
-fn unpickle(state: &[u8]) -> Option<Session> {
-    serde_json::from_slice(state).ok().map(Session::from_pickle)
 }
 
 /// The first half of Olm's own session id.
@@ -108,7 +114,7 @@ mod tests {
         let (id, backup) = Olm.initiate(&prekey, rng).unwrap();
         let plaintext = [7; 64];
         let [first, second] = [(); 2].map(|()| {
-            let sealed = Olm.encrypt(&mut backup.clone(), &plaintext).unwrap();
+            let sealed = Olm.resume(&backup).unwrap().encrypt(&plaintext).unwrap();
             assert_eq!(*Olm.accept(&secret, id, &sealed).unwrap().1, plaintext);
             match parse(&sealed).unwrap() {
                 OlmMessage::PreKey(opening) => opening.message().ciphertext().to_vec(),

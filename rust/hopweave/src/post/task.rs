@@ -77,9 +77,19 @@ impl Task {
         let mut deadline = Some(Time::ZERO);
         while let Some(batch) = self.next_batch(deadline).await {
             let now = self.clocks.now();
+            desk.prepare(now, &batch.hints);
+            // Routes come and go all day, and seldom is any mail waiting for them.
+            if batch.has_only_hints()
+                && self.retry.is_none()
+                && !desk.mail.is_stirred()
+                && deadline.is_none_or(|at| now.time < at)
+            {
+                deadline = desk.mail.deadline();
+                continue;
+            }
             let (result, writes);
             (desk, (result, writes)) = blocking(move || {
-                let ran = desk.run(now, batch);
+                let ran = desk.run(batch);
                 Ok((desk, ran))
             })
             .await?;

@@ -1,12 +1,12 @@
 //! Recognising a deleted message, which its sender repeats if the receipt was lost.
 
-use hopweave_proto::mail::{MessageId, Pair};
+use hopweave_proto::mail::{MessageId, Pair, limits};
 
 use super::{Store, messages::place};
 use crate::error::Fault;
 
 /// How many of a peer's last messages may still be unconfirmed: a few of the sender's windows.
-const PER_DELETION: u32 = 1024;
+const PER_DELETION: usize = 4 * limits::WINDOW;
 
 impl Store {
     /// Call it before the messages go. What it keeps names neither the peer nor the user.

@@ -4,7 +4,7 @@ use hopweave_proto::{
     Id,
     mail::{Content, Kind, Pair},
 };
-use rusqlite::Params;
+use rusqlite::{Params, Row};
 
 use super::{
     Store, clamped,
@@ -53,49 +53,47 @@ impl Store {
         self.messages(filter, [user.as_bytes()])
     }
 
-    pub(super) fn message(&self, number: i64) -> Result<Message, Fault> {
-        let mut found = self.messages("m.number = ?", [number])?;
-        found.pop().ok_or(Fault::DAMAGED)
-    }
-
     fn messages(&self, filter: &str, params: impl Params) -> Result<Vec<Message>, Fault> {
         let sql = format!(
             "SELECT p.user, p.id, m.id, m.number, m.status, m.stored_at, m.content
              FROM messages m CROSS JOIN peers p ON p.number = m.peer WHERE {filter}"
         );
-        self.rows(&sql, params, |row| {
-            let (pair, id) = pair_and_id(row)?;
-            let (status, from) = match row.get::<_, String>(4)?.as_str() {
-                "Q" | "O" => (Status::Queued, pair.user),
-                "D" => (Status::Delivered, pair.user),
-                "F" => (Status::Failed, pair.user),
-                "R" => (Status::Received, pair.peer),
-                _ => return Err(Fault::DAMAGED),
-            };
-            let sealed: Vec<u8> = row.get(6)?;
-            let content = self.cipher.open_value(&place(pair, id), &sealed);
-            let content: Content = content.ok_or(Fault::DAMAGED)?;
-            let (body, file) = match content.kind {
-                Kind::FILE => (
-                    Vec::new(),
-                    Some(self.attachment(row.get(3)?, &content.body)?),
-                ),
-                _ => (content.body.into(), None),
-            };
-            Ok(Message {
-                id,
-                user: pair.user,
-                peer: pair.peer,
-                from,
-                conversation: content.conversation,
-                content_type: content.content_type,
-                body,
-                file,
-                status,
-                sent_at: system_time(content.sent_at),
-                stored_at: system_time(row.get(5)?),
-                position: row.get(3)?,
-            })
+        self.rows(&sql, params, |row| self.message_at(row))
+    }
+
+    /// Reads a row that begins with the columns above.
+    pub(super) fn message_at(&self, row: &Row) -> Result<Message, Fault> {
+        let (pair, id) = pair_and_id(row)?;
+        let (status, from) = match row.get::<_, String>(4)?.as_str() {
+            "Q" | "O" => (Status::Queued, pair.user),
+            "D" => (Status::Delivered, pair.user),
+            "F" => (Status::Failed, pair.user),
+            "R" => (Status::Received, pair.peer),
+            _ => return Err(Fault::DAMAGED),
+        };
+        let sealed: Vec<u8> = row.get(6)?;
+        let content = self.cipher.open_value(&place(pair, id), &sealed);
+        let content: Content = content.ok_or(Fault::DAMAGED)?;
+        let (body, file) = match content.kind {
+            Kind::FILE => (
+                Vec::new(),
+                Some(self.attachment(row.get(3)?, &content.body)?),
+            ),
+            _ => (content.body.into(), None),
+        };
+        Ok(Message {
+            id,
+            user: pair.user,
+            peer: pair.peer,
+            from,
+            conversation: content.conversation,
+            content_type: content.content_type,
+            body,
+            file,
+            status,
+            sent_at: system_time(content.sent_at),
+            stored_at: system_time(row.get(5)?),
+            position: row.get(3)?,
         })
     }
 }

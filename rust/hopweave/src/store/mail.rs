@@ -119,11 +119,12 @@ impl mail::Store for Store {
     }
 
     fn has_received(&self, pair: Pair, id: MessageId) -> Result<bool, Fault> {
-        let sql =
-            "SELECT 1 FROM peers p JOIN messages m INDEXED BY message_ids ON m.peer = p.number
-                   WHERE p.user = ? AND p.id = ? AND m.outgoing = 0 AND m.id = ?";
-        let params = (pair.user.as_bytes(), pair.peer.as_bytes(), id.as_bytes());
-        Ok(self.cell(sql, params)?.unwrap_or(false) || self.was_deleted(pair, id)?)
+        self.tallying(pair, |tally| {
+            let sql = "SELECT 1 FROM messages INDEXED BY message_ids
+                       WHERE peer = ? AND outgoing = 0 AND id = ?";
+            let params = (tally.peer.map(|peer| peer.number), id.as_bytes());
+            Ok(self.cell(sql, params)?.unwrap_or(false) || self.was_deleted(pair, id)?)
+        })
     }
 
     fn receive(

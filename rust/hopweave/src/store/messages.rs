@@ -5,7 +5,7 @@ use hopweave_proto::{
     wire,
 };
 
-use super::{FileKey, FileNews, Store, clamped, id_at};
+use super::{FileKey, FileNews, Store, clamped, id_at, tally::Tally};
 use crate::{error::Fault, event::FailureReason};
 
 /// What a stranger is charged for each message besides its size: about what its rows take up.
@@ -26,18 +26,18 @@ impl Store {
         content: &Content,
         expires: Age,
     ) -> Result<(), Fault> {
-        let sql = "SELECT waiting, awaited_peers FROM totals";
-        let totals = self.row(sql, (), |row| <(u64, u64)>::try_from(row))?;
-        let (waiting, awaited_peers) = totals.ok_or(Fault::DAMAGED)?;
-        let newly_awaited = self.peer(pair)?.is_none_or(|peer| peer.waiting == 0);
-        if waiting >= self.quotas.waiting
-            || (newly_awaited && awaited_peers >= self.quotas.awaited_peers)
-        {
-            return Err(Refusal::OutboxFull.into());
-        }
-        let (peer, _) = self.insert(pair, id, content, Some(expires), content.sent_at)?;
-        let sql = "UPDATE peers SET written = written OR ?, waiting = waiting + 1 WHERE number = ?";
-        self.run(sql, (content.kind.is_shown(), peer)).map(drop)
+        self.tallying(pair, |tally| {
+            let totals = tally.totals();
+            let newly_awaited = tally.peer.is_none_or(|peer| peer.waiting == 0);
+            if totals.waiting >= self.quotas.waiting
+                || (newly_awaited && totals.awaited_peers >= self.quotas.awaited_peers)
+            {
+                return Err(Refusal::OutboxFull.into());
+            }
+            self.insert(tally, id, content, Some(expires), content.sent_at)?;
+            tally.queued(content.kind.is_shown());
+            Ok(())
+        })
     }
 
     /// Over quota, a stranger's message is turned away unconfirmed. Making room by deleting would
@@ -59,45 +59,48 @@ impl Store {
         if content.kind != Kind::MESSAGE && offer.is_none() {
             return Ok(true);
         }
+        let stored = self.tallying(pair, |tally| {
+            let Some(charge) = self.charge(tally, content) else {
+                return Ok(None);
+            };
+            let number = self.insert(tally, id, content, None, wall)?;
+            tally.charge(charge);
+            if offer.is_none() {
+                self.record("message", number, None)?;
+            }
+            Ok(Some(number))
+        })?;
+        if let Some((number, offer)) = stored.zip(offer) {
+            self.add_offer(FileKey { number, pair, id }, &offer)?;
+        }
+        Ok(stored.is_some())
+    }
+
+    /// What a message adds to its sender's quota, unless there is no room for it.
+    fn charge(&self, tally: &Tally, content: &Content) -> Option<u64> {
         let size = content.size() as u64 + MESSAGE_OVERHEAD;
-        let (used, charge) = match self.peer(pair)? {
-            Some(peer) if peer.standing == Standing::Known => (0, 0),
+        let (used, charge) = match tally.peer {
+            Some(peer) if peer.standing == Standing::Known => return Some(0),
             Some(peer) => (peer.bytes, size),
             None => (0, size + PEER_OVERHEAD),
         };
-        if charge > 0 && !self.has_room(used, charge)? {
-            return Ok(false);
-        }
-        let (peer, number) = self.insert(pair, id, content, None, wall)?;
-        if charge > 0 {
-            let sql = "UPDATE peers SET bytes = bytes + ? WHERE number = ?";
-            self.run(sql, (charge, peer))?;
-        }
-        match offer {
-            Some(offer) => self.add_offer(FileKey { number, pair, id }, &offer)?,
-            None => self.record("message", number, None)?,
-        }
-        Ok(true)
+        let fits = used + charge <= self.quotas.bytes_per_stranger
+            && tally.totals().stranger_bytes + charge <= self.quotas.stranger_bytes;
+        fits.then_some(charge)
     }
 
-    fn has_room(&self, used: u64, charge: u64) -> Result<bool, Fault> {
-        let total = self.cell::<u64>("SELECT stranger_bytes FROM totals", ())?;
-        Ok(used + charge <= self.quotas.bytes_per_stranger
-            && total.ok_or(Fault::DAMAGED)? + charge <= self.quotas.stranger_bytes)
-    }
-
-    /// Adds a message, which is outgoing if it expires. Returns its peer's number and its own.
+    /// Adds a message, which is outgoing if it expires, and returns its number.
     fn insert(
         &self,
-        pair: Pair,
+        tally: &mut Tally,
         id: MessageId,
         content: &Content,
         expires: Option<Age>,
         wall: u64,
-    ) -> Result<(i64, i64), Fault> {
-        let peer = self.peer_number(pair)?;
+    ) -> Result<i64, Fault> {
+        let (pair, peer) = (tally.pair, self.enter_peer(tally)?);
         let conversation = match content.kind.is_shown() {
-            true => Some(self.conversation_number(pair, peer, &content.conversation)?),
+            true => Some(self.enter_conversation(tally, &content.conversation)?),
             false => None,
         };
         self.run(
@@ -115,9 +118,10 @@ impl Store {
             ),
         )?;
         let message = self.db.last_insert_rowid();
-        let sql = "UPDATE conversations SET last = ? WHERE number = ?";
-        self.run(sql, (message, conversation))?;
-        Ok((peer, message))
+        if conversation.is_some() {
+            tally.appended(message);
+        }
+        Ok(message)
     }
 
     pub(super) fn find_conversation(&self, peer: i64, id: &str) -> Result<Option<i64>, Fault> {
@@ -125,7 +129,12 @@ impl Store {
         self.cell(sql, (peer, self.data_key.tag(id)))
     }
 
-    fn conversation_number(&self, pair: Pair, peer: i64, id: &str) -> Result<i64, Fault> {
+    pub(super) fn conversation_number(
+        &self,
+        pair: Pair,
+        peer: i64,
+        id: &str,
+    ) -> Result<i64, Fault> {
         if let Some(number) = self.find_conversation(peer, id)? {
             return Ok(number);
         }
@@ -151,11 +160,12 @@ impl Store {
         id: MessageId,
         outcome: Outcome,
     ) -> Result<(), Fault> {
-        let sql = "SELECT m.number, m.kind, m.status = 'Q'
-                   FROM peers p JOIN messages m INDEXED BY message_ids ON m.peer = p.number
-                   WHERE p.user = ? AND p.id = ? AND m.outgoing = 1 AND m.id = ? AND m.status != 'D'";
-        let params = (pair.user.as_bytes(), pair.peer.as_bytes(), id.as_bytes());
-        let found = self.row(sql, params, |row| <(i64, u32, bool)>::try_from(row))?;
+        let found = self.tallying(pair, |tally| {
+            let sql = "SELECT number, kind, status = 'Q' FROM messages INDEXED BY message_ids
+                       WHERE peer = ? AND outgoing = 1 AND id = ? AND status != 'D'";
+            let params = (tally.peer.map(|peer| peer.number), id.as_bytes());
+            self.row(sql, params, |row| <(i64, u32, bool)>::try_from(row))
+        })?;
         let Some((message, kind, is_waiting)) = found else {
             return Ok(());
         };
@@ -166,10 +176,10 @@ impl Store {
             Outcome::Failed(Failure::Damaged) => Some(FailureReason::Damaged),
         };
         match (Kind(kind), failure) {
-            (Kind::MESSAGE, _) => self.conclude(message, failure),
+            (Kind::MESSAGE, _) => self.conclude(pair, message, failure),
             // A receipt is for the offer alone, so it overturns nothing.
             (Kind::FILE, _) if !is_waiting => Ok(()),
-            (Kind::FILE, None) => self.set_status(message, "O"),
+            (Kind::FILE, None) => self.set_status(pair, message, "O"),
             (Kind::FILE, Some(reason)) => self.fail_offer(message, reason),
             _ => self.drop_note(pair, message, failure.is_none()),
         }
@@ -178,25 +188,30 @@ impl Store {
     /// Marks an outgoing message delivered or failed, and records the event.
     pub(super) fn conclude(
         &self,
+        pair: Pair,
         message: i64,
         failure: Option<FailureReason>,
     ) -> Result<(), Fault> {
         let (status, event) = failure.map_or(("D", "delivered"), |_| ("F", "failed"));
-        self.set_status(message, status)?;
-        self.record(event, message, failure)
+        self.set_status(pair, message, status)?;
+        self.tallying(pair, |_| self.record(event, message, failure))
     }
 
     /// Changes the status of an outgoing message, which takes it out of the outbox.
-    fn set_status(&self, message: i64, status: &str) -> Result<(), Fault> {
-        let sql = "UPDATE peers SET waiting = waiting - 1
-                   WHERE number = (SELECT peer FROM messages WHERE number = ? AND status = 'Q')";
-        self.run(sql, [message])?;
-        let sql = "UPDATE messages SET status = ? WHERE number = ?";
-        self.run(sql, (status, message)).map(drop)
+    fn set_status(&self, pair: Pair, message: i64, status: &str) -> Result<(), Fault> {
+        self.tallying(pair, |tally| {
+            let sql = "UPDATE messages SET status = ? WHERE number = ? AND status = 'Q'";
+            if self.run(sql, (status, message))? > 0 {
+                tally.dequeued();
+                return Ok(());
+            }
+            let sql = "UPDATE messages SET status = ? WHERE number = ?";
+            self.run(sql, (status, message)).map(drop)
+        })
     }
 
     fn drop_note(&self, pair: Pair, note: i64, confirmed: bool) -> Result<(), Fault> {
-        self.set_status(note, "D")?;
+        self.set_status(pair, note, "D")?;
         self.run("DELETE FROM messages WHERE number = ?", [note])?;
         if confirmed {
             self.announce(FileNews::Answered(pair));

@@ -16,6 +16,7 @@ mod peers;
 mod schema;
 mod seal;
 mod sessions;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod users;
@@ -41,7 +42,7 @@ pub(crate) use self::{
     peers::Mark,
     seal::Cipher,
 };
-use self::{folder::Folder, seal::DataKey};
+use self::{folder::Folder, seal::DataKey, tally::Tally};
 use crate::error::Fault;
 
 /// How much of each thing the store holds.
@@ -96,6 +97,7 @@ pub(crate) struct Store {
     db: Connection,
     data_key: DataKey,
     cipher: Cipher,
+    tally: RefCell<Option<Tally>>,
     pub quotas: Quotas,
     /// The time of this batch, on the clock that lifetimes are measured on.
     pub age: Age,
@@ -122,6 +124,7 @@ impl Store {
 
     /// Ends the transaction, unless there is none or SQLite has given it up by itself.
     pub fn roll_back(&self) -> Result<(), Fault> {
+        self.tally.take();
         self.file_news.take();
         self.outbox_changes.take();
         if !self.db.is_autocommit() {
@@ -153,10 +156,11 @@ impl Store {
         Ok(self.prepare(sql)?.execute(params)?)
     }
 
-    fn prepare(&self, sql: &str) -> rusqlite::Result<CachedStatement<'_>> {
+    fn prepare(&self, sql: &str) -> Result<CachedStatement<'_>, Fault> {
+        self.write_tally()?;
         #[cfg(test)]
         self.statements.borrow_mut().insert(sql.into());
-        self.db.prepare_cached(sql)
+        Ok(self.db.prepare_cached(sql)?)
     }
 
     /// The first row of a query.

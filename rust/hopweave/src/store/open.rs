@@ -75,6 +75,7 @@ impl Store {
         db.execute_batch(
             "PRAGMA journal_mode = WAL;
              PRAGMA journal_size_limit = 8388608;
+             PRAGMA cache_size = -1024;
              PRAGMA synchronous = FULL;
              PRAGMA fullfsync = ON;
              PRAGMA secure_delete = ON;
@@ -85,6 +86,7 @@ impl Store {
             db,
             cipher: data_key.cipher(),
             data_key,
+            tally: Default::default(),
             quotas: Quotas::default(),
             age: Age(0),
             file_news: Default::default(),

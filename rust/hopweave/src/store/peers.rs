@@ -16,6 +16,7 @@ pub(crate) enum Mark {
 }
 
 /// A row of `peers`.
+#[derive(Clone, Copy)]
 pub(super) struct Peer {
     pub number: i64,
     pub standing: Standing,
@@ -38,6 +39,9 @@ pub(super) fn ids(pair: &Pair) -> (&[u8; 32], &[u8; 32]) {
 
 impl Store {
     pub(super) fn peer(&self, pair: Pair) -> Result<Option<Peer>, Fault> {
+        if let Some(tally) = self.tally.borrow().as_ref().filter(|it| it.pair == pair) {
+            return Ok(tally.peer);
+        }
         let sql = "SELECT number, standing, waiting, bytes FROM peers WHERE user = ? AND id = ?";
         self.row(sql, ids(&pair), |row| {
             Ok(Peer {

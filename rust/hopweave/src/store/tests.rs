@@ -1,11 +1,14 @@
 //! Quotas, and what the store costs as it fills.
 
+use std::time::Duration;
+
 use hopweave_proto::{
     Id, Time,
     mail::{
         Age, Content, Mail, MessageId, Notice, Now, Outcome, Pair, Store as _, memory::ModelRatchet,
     },
 };
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 use rusqlite::StatementStatus;
 use tempfile::TempDir;
 
@@ -79,7 +82,8 @@ fn steps_with(count: u32) -> i32 {
         assert_eq!(store.history(pair, &page).unwrap().len(), 20);
         assert_eq!(store.conversations(user, &page).unwrap().len(), 1);
     }
-    assert_eq!(store.events(u64::from(count) / 2, 20).unwrap().len(), 20);
+    let middle = u64::from(count) / 2;
+    assert_eq!(store.events(middle, middle + 20).unwrap().len(), 20);
     steps(store)
 }
 
@@ -207,4 +211,87 @@ fn a_reply_sorts_after_its_question_whatever_the_clocks() {
     let history = store.history(bob, &Page::last(9)).unwrap();
     let ids: Vec<_> = history.iter().map(|message| message.id).collect();
     assert_eq!(ids, [1, 2, 3].map(id));
+}
+
+#[test]
+fn the_totals_agree_with_the_messages_however_runs_are_broken() {
+    let (mut store, user, _dir) = open();
+    let mut rng = StdRng::seed_from_u64(0);
+    let wrong = "SELECT
+        (SELECT count(*) FROM peers p WHERE waiting !=
+            (SELECT count(*) FROM messages WHERE peer = p.number AND status = 'Q')),
+        (SELECT count(*) FROM conversations c WHERE last !=
+            (SELECT max(number) FROM messages WHERE conversation = c.number))";
+    let totals = "SELECT sum(bytes * (standing = 0)), sum(waiting), sum(waiting > 0) FROM peers";
+    for round in 0..40 {
+        let pair = pair(user, rng.random_range(1..20));
+        for n in round * 6..(round + 1) * 6 {
+            let content = Content {
+                conversation: rng.random_range(0..2).to_string(),
+                ..sized(1)
+            };
+            match rng.random_range(0..4) {
+                0 => store.enqueue(pair, id(n), &content, Age(1)).unwrap(),
+                1 => (store.settle(pair, id(n.saturating_sub(1)), Outcome::Delivered)).unwrap(),
+                _ => assert!(store.receive(pair, id(n), &content, 0).unwrap()),
+            }
+        }
+        if rng.random_bool(0.2) {
+            store.roll_back().unwrap();
+        } else {
+            let tallied = store.tallying(pair, |tally| Ok(tally.totals())).unwrap();
+            let tallied = (
+                tallied.stranger_bytes,
+                tallied.waiting,
+                tallied.awaited_peers,
+            );
+            store.commit().unwrap();
+            let summed = store.db.query_row(totals, (), |row| row.try_into());
+            assert_eq!(summed, Ok(tallied));
+        }
+        assert_eq!(
+            store.db.query_row(wrong, (), |row| row.try_into()),
+            Ok((0, 0))
+        );
+        store.begin().unwrap();
+    }
+}
+
+/// The pages that one commit of 200 new messages writes, with `count` to that peer before them.
+fn pages_written_after(count: usize) -> u32 {
+    let (store, user, _dir) = open();
+    let (ratchet, rng) = (Box::new(ModelRatchet), StdRng::seed_from_u64(0));
+    let (time, wall) = (Time::ZERO, 0);
+    let mut mail = Mail::new(store, ratchet, rng, true, Now { time, wall }).unwrap();
+    let logged = [count, 200].map(|count| {
+        for _ in 0..count {
+            mail.send(pair(user, 1), sized(100), Duration::MAX).unwrap();
+        }
+        let store = mail.store();
+        store.commit().unwrap();
+        let checkpoint = |sql| store.row(sql, (), |row| row.get(1)).unwrap().unwrap();
+        let pages: u32 = checkpoint("PRAGMA wal_checkpoint");
+        checkpoint("PRAGMA wal_checkpoint(TRUNCATE)");
+        store.begin().unwrap();
+        pages
+    });
+    logged[1]
+}
+
+#[test]
+fn a_commit_does_not_write_more_pages_as_the_store_fills() {
+    let (few, many) = (pages_written_after(500), pages_written_after(10_000));
+    assert!(few > 10 && many < few * 3 / 2, "{few} pages, then {many}");
+}
+
+#[test]
+fn a_page_of_events_is_bounded_in_bytes() {
+    let (mut store, user, _dir) = open();
+    for n in 0..20 {
+        store
+            .receive(pair(user, 1), id(n), &sized(65_536), 0)
+            .unwrap();
+    }
+    assert_eq!(store.events(0, 20).unwrap().len(), 8);
+    assert_eq!(store.events(16, 20).unwrap().len(), 4);
 }

@@ -122,6 +122,7 @@ impl<S: Store> Mail<S> {
     pub fn unhost(&mut self, user: Id) -> Result<(), S::Error> {
         self.accounts.remove(&user).ok_or(Refusal::UnknownUser)?;
         self.channels.remove_user(user);
+        self.unsaved.retain(|pair, _| pair.user != user);
         self.reroute(user);
         self.store.remove_account(user)
     }
@@ -162,9 +163,11 @@ impl<S: Store> Mail<S> {
 
     /// Keeps the prekey from an invite that the peer signed, for when there is no session.
     pub fn use_invite_key(&mut self, pair: Pair, prekey: Prekey) -> Result<(), S::Error> {
-        let mut sessions = self.load_sessions(pair)?;
-        sessions.invited = Some(prekey);
-        self.save_sessions(pair, &sessions)
+        self.with_sessions(pair, |_, sessions| {
+            (sessions.invited, sessions.changed) = (Some(prekey), true);
+            Ok(())
+        })?;
+        self.save_sessions(pair)
     }
 
     pub(super) fn next_key_expiry(&self) -> Option<Age> {

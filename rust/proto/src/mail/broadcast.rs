@@ -126,6 +126,10 @@ impl Default for Broadcasts {
 }
 
 impl Broadcasts {
+    pub fn any_waiting(&self) -> bool {
+        !self.unsent.is_empty()
+    }
+
     pub fn roll_back(&mut self) {
         self.uncommitted.clear();
     }

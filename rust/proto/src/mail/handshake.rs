@@ -14,7 +14,7 @@ use super::{
     packet::{Frame, Initiating, Offer, Offering, Packet, Probe, Probing, Sealed, Token},
     rate::Limiter,
     recent::Recent,
-    sessions::Session,
+    sessions::{Session, Sessions},
 };
 use crate::{Time, sign::verify};
 
@@ -120,20 +120,17 @@ impl<S: Store> Mail<S> {
 
     /// Opens a session, if the offer answers our probe or the session that we send on. Neither is
     /// true afterwards, so a replay does nothing.
-    pub(super) fn handle_offer(&mut self, pair: Pair, offer: &Offer) -> Result<(), S::Error> {
-        let mut sessions = self.load_sessions(pair)?;
+    pub(super) fn handle_offer(&mut self, pair: Pair, sessions: &mut Sessions, offer: &Offer) {
         let probe = self.channels.get(pair).and_then(Channel::probe_token);
         let current = sessions.current().map(|session| session.id);
         let statement = Offering(pair.user, offer.token, offer.prekey);
         if [probe, current].contains(&Some(offer.token))
             && verify(pair.peer, &statement, &offer.signature)
-            && self.initiate(pair, &mut sessions, offer.prekey).is_some()
+            && self.initiate(pair, sessions, offer.prekey).is_some()
         {
             debug!(peer = ?pair.peer, "opened a session");
             self.channel(pair).session_changed();
-            self.save_sessions(pair, &sessions)?;
         }
-        Ok(())
     }
 
     /// Joins the session that `sealed` opens, and returns it with the plaintext. The prekey is

@@ -28,7 +28,7 @@ pub const DEFAULT_HOPS: u8 = 8;
 pub const HOPS: u8 = 16;
 
 /// The most messages to one peer that are unconfirmed on the wire.
-pub(super) const WINDOW: usize = 256;
+pub const WINDOW: usize = 1024;
 /// The most ids whose path is remembered.
 pub(super) const NEARBY: usize = 4096;
 /// The most entries in each table that anyone can cause an entry in.

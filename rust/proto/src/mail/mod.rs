@@ -42,7 +42,7 @@ pub use account::{Account, Name};
 pub use broadcast::Notice;
 pub use clock::{Age, Clock, Now};
 pub use letter::{Content, Failure, Kind, MessageId, Outcome, Pair, Refusal};
-pub use ratchet::{Prekey, Ratchet, Secret, SessionId, Undecryptable};
+pub use ratchet::{Keys, Prekey, Ratchet, Secret, SessionId, Undecryptable};
 pub use store::{Standing, Store, Waiting};
 
 use self::{
@@ -53,6 +53,7 @@ use self::{
     packet::Packet,
     path::Path,
     recent::Recent,
+    sessions::Sessions,
 };
 use crate::{Id, Port, Time};
 
@@ -99,6 +100,8 @@ pub struct Mail<S> {
     channels: Channels,
     /// The channels that the next flush must look at.
     touched: BTreeSet<Pair>,
+    /// The sessions that this batch has changed.
+    unsaved: BTreeMap<Pair, Sessions>,
     order: Order,
     offers: Offers,
     broadcasts: Broadcasts,
@@ -133,6 +136,7 @@ impl<S: Store> Mail<S> {
             paths: Recent::new(limits::NEARBY),
             channels: Channels::default(),
             touched: BTreeSet::new(),
+            unsaved: BTreeMap::new(),
             order: Order::default(),
             offers: Offers::default(),
             broadcasts: Broadcasts::default(),
@@ -145,6 +149,7 @@ impl<S: Store> Mail<S> {
     /// Forgets whatever a rolled-back batch did, and reads the store afresh.
     pub fn reload(&mut self) -> Result<(), S::Error> {
         self.outputs.clear();
+        self.unsaved.clear();
         self.broadcasts.roll_back();
         self.order = Order::default();
         self.channels = Channels::default();
@@ -192,8 +197,13 @@ impl<S: Store> Mail<S> {
         };
         match packet {
             Packet::Probe(probe) => self.handle_probe(pair, known, &probe),
-            Packet::Offer(offer) => self.handle_offer(pair, &offer)?,
-            Packet::Sealed(sealed) => self.handle_sealed(pair, known, &sealed)?,
+            Packet::Offer(offer) => self.with_sessions(pair, |mail, sessions| {
+                mail.handle_offer(pair, sessions, &offer);
+                Ok(())
+            })?,
+            Packet::Sealed(sealed) => self.with_sessions(pair, |mail, sessions| {
+                mail.handle_sealed(pair, known, sessions, &sealed)
+            })?,
         }
         Ok(())
     }
@@ -203,8 +213,7 @@ impl<S: Store> Mail<S> {
         self.paths.put(peer, Path::nearby(rtt, slow), false);
         for &user in self.accounts.keys() {
             let pair = Pair { user, peer };
-            if let Some(channel) = self.channels.existing(pair) {
-                channel.route_changed();
+            if self.channels.route_changed(pair) {
                 self.touched.insert(pair);
             }
         }
@@ -215,13 +224,16 @@ impl<S: Store> Mail<S> {
         self.paths.take(&peer);
     }
 
-    /// Whether the node has neighbours. Saying `true` again shortens every back-off.
+    /// Whether the node has neighbours. Saying `true` again tells of a change in the mesh, which
+    /// shortens back-offs.
     pub fn set_online(&mut self, online: bool) {
         let was_online = mem::replace(&mut self.online, online);
-        for (pair, channel) in self.channels.busy() {
+        for (pair, channel) in self.channels.urgent() {
             if online && was_online {
                 let path = self.paths.get(&pair.peer).copied().unwrap_or(Path::FAR);
-                channel.hurry(self.now.time, path);
+                if !channel.mesh_changed(self.now.time, path) {
+                    continue;
+                }
             } else {
                 channel.route_changed();
             }
@@ -245,6 +257,11 @@ impl<S: Store> Mail<S> {
         self.channel(pair).remove(id);
     }
 
+    /// Whether hints have left anything to send. If not, they need no batch.
+    pub fn is_stirred(&self) -> bool {
+        !self.touched.is_empty() || self.online && self.broadcasts.any_waiting()
+    }
+
     /// The time on the clock that lifetimes are measured on.
     pub fn age(&self) -> Age {
         self.clock.age()
@@ -255,9 +272,14 @@ impl<S: Store> Mail<S> {
         self.expire_messages()?;
         self.expire_invite_keys()?;
         self.offers.expire(self.now.time);
-        self.touched.extend(self.channels.time_out(self.now.time));
+        if self.online {
+            self.touched.extend(self.channels.time_out(self.now.time));
+        }
         while let Some(pair) = self.touched.pop_first() {
             self.serve(pair)?;
+        }
+        while let Some(&pair) = self.unsaved.keys().next() {
+            self.save_sessions(pair)?;
         }
         self.next_expiry = self.store.next_expiry()?;
         let ageing = self.next_expiry.or(self.next_key_expiry()).is_some();
@@ -288,7 +310,7 @@ impl<S: Store> Mail<S> {
             .into_iter()
             .flatten()
             .map(|age| self.now.time + (age - self.clock.age()))
-            .chain(self.channels.deadline())
+            .chain(self.channels.deadline().filter(|_| self.online))
             .min()
     }
 

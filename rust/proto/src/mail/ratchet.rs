@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use zeroize::Zeroize;
 
 /// Bytes that are wiped when dropped and never shown.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Secret(Vec<u8>);
 
 impl From<Vec<u8>> for Secret {
@@ -69,9 +69,18 @@ pub trait Ratchet: Send {
     /// Joins session `id` with the secret of a prekey. Returns its state and the plaintext.
     fn accept(&self, secret: &[u8], id: SessionId, ciphertext: &[u8]) -> Option<(Secret, Secret)>;
 
-    /// Encrypts, and moves `state` on.
-    fn encrypt(&self, state: &mut Secret, plaintext: &[u8]) -> Option<Vec<u8>>;
+    /// Readies a session for use, unless its state is damaged.
+    fn resume(&self, state: &[u8]) -> Option<Box<dyn Keys>>;
+}
 
-    /// Decrypts, and moves `state` on only if that succeeds.
-    fn decrypt(&self, state: &mut Secret, ciphertext: &[u8]) -> Result<Secret, Undecryptable>;
+/// A session in use.
+pub trait Keys: Send {
+    /// Encrypts, and moves on.
+    fn encrypt(&mut self, plaintext: &[u8]) -> Option<Vec<u8>>;
+
+    /// Decrypts, and moves on only if that succeeds.
+    fn decrypt(&mut self, ciphertext: &[u8]) -> Result<Secret, Undecryptable>;
+
+    /// The state to store.
+    fn state(&self) -> Secret;
 }

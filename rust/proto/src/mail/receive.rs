@@ -7,6 +7,7 @@ use super::{
     handshake::Cause,
     limits,
     packet::{Frame, Letter, Receipt, Sealed},
+    sessions::Sessions,
 };
 use crate::sign::verify;
 
@@ -24,11 +25,11 @@ impl<S: Store> Mail<S> {
         &mut self,
         pair: Pair,
         known: bool,
+        sessions: &mut Sessions,
         sealed: &Sealed,
     ) -> Result<(), S::Error> {
-        let mut sessions = self.load_sessions(pair)?;
         let opened = if let Some(session) = sessions.find(sealed.session) {
-            self.ratchet.decrypt(&mut session.state, &sealed.ciphertext)
+            session.open(&*self.ratchet, sealed)
         } else if let Some((session, plaintext)) = self.accept(pair, sealed)? {
             sessions.join(session);
             self.channel(pair).session_joined();
@@ -40,7 +41,6 @@ impl<S: Store> Mail<S> {
             Ok(plaintext) => {
                 let repeating = self.handle_frames(pair, known, &plaintext)?;
                 sessions.heard(sealed.session, repeating);
-                self.save_sessions(pair, &sessions)?;
             }
             Err(Undecryptable::Spent) => {}
             Err(Undecryptable::Invalid) => {

@@ -27,6 +27,10 @@ impl<K: Ord + Copy, V> Recent<K, V> {
         self.entries.get(key).map(|(_, value)| value)
     }
 
+    pub fn get_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.entries.get_mut(key).map(|(_, value)| value)
+    }
+
     pub fn take(&mut self, key: &K) -> Option<V> {
         let (rank, value) = self.entries.remove(key)?;
         self.ranks.remove(&rank);

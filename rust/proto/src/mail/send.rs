@@ -2,7 +2,6 @@
 
 use std::{mem, time::Duration};
 
-use rand::RngExt;
 use tracing::debug;
 
 use super::{
@@ -31,11 +30,10 @@ impl<S: Store> Mail<S> {
             return Err(Refusal::Blocked.into());
         }
         content.sent_at = self.now.wall;
-        let id = MessageId(self.rng.random());
+        let id = self.channel(pair).next_id();
         let expires = self.clock.age() + lifetime.min(limits::LIFETIME);
         self.store.enqueue(pair, id, &content, expires)?;
         self.saved_age = None;
-        self.touched.insert(pair);
         Ok(id)
     }
 
@@ -59,25 +57,34 @@ impl<S: Store> Mail<S> {
             return self.deliver_locally(pair);
         }
         let mut channel = self.channels.take(pair, self.now.time, &mut self.rng);
-        let (after, room) = channel.room();
-        channel.admit(self.store.waiting(pair, after, room)?);
+        let path = self.path(pair.peer);
+        if let (after, room @ 1..) = channel.room(path, self.online) {
+            channel.admit(self.store.waiting(pair, after, room)?);
+        }
         if self.online {
-            let path = self.path(pair.peer);
             if channel.has_output(path) {
-                self.transmit(pair, &mut channel, path)?;
+                self.with_sessions(pair, |mail, sessions| {
+                    mail.transmit(pair, &mut channel, sessions, path)
+                })?;
             }
             channel.arm(self.now.time, path, &mut self.rng);
         }
-        self.channels.put_back(pair, channel);
-        Ok(())
+        let nearby = self.paths.get(&pair.peer).is_some();
+        self.channels.put_back(pair, channel, nearby);
+        self.save_sessions(pair)
     }
 
-    fn transmit(&mut self, pair: Pair, channel: &mut Channel, path: Path) -> Result<(), S::Error> {
-        let mut sessions = self.load_sessions(pair)?;
+    fn transmit(
+        &mut self,
+        pair: Pair,
+        channel: &mut Channel,
+        sessions: &mut Sessions,
+        path: Path,
+    ) -> Result<(), S::Error> {
         if let Some(prekey) = sessions.invited.filter(|_| sessions.current().is_none()) {
-            self.initiate(pair, &mut sessions, prekey);
+            self.initiate(pair, sessions, prekey);
         }
-        self.send_packets(pair, channel, &mut sessions, path)?;
+        self.send_packets(pair, channel, sessions, path)?;
         channel.forgo_receipts();
         let blocked = channel.needs_session() || sessions.current().is_none();
         if blocked && channel.next_due(path).is_some() {
@@ -95,25 +102,21 @@ impl<S: Store> Mail<S> {
         sessions: &mut Sessions,
         path: Path,
     ) -> Result<(), S::Error> {
-        let mut changed = false;
         while let Some(session) = sessions.current() {
             let frames = self.next_frames(pair, channel, path, session.overhead())?;
             if frames.is_empty() {
                 break;
             }
-            changed = true;
             if let Some(sealed) = session.seal(&*self.ratchet, pair, &frames) {
                 let answers = matches!(frames.first(), Some(Frame::Receipt(_)));
                 let extra = if answers { channel.answer_attempt() } else { 0 };
                 let attempt = channel.attempt().wrapping_add(extra);
                 self.emit(pair, &Packet::Sealed(sealed), attempt);
             }
+            sessions.changed = true;
             if channel.is_stalled() && !channel.needs_session() {
                 channel.arm(self.now.time, path, &mut self.rng);
             }
-        }
-        if changed {
-            self.save_sessions(pair, sessions)?;
         }
         Ok(())
     }
@@ -138,7 +141,7 @@ impl<S: Store> Mail<S> {
                 break;
             }
             size += content.size();
-            let letter = channel.transmit(due.id, content, mem::take(&mut overhead), self.now.time);
+            let letter = channel.transmit(content, mem::take(&mut overhead), self.now.time);
             frames.extend(letter.map(Frame::Letter));
         }
         let account = self.account(pair.user)?;

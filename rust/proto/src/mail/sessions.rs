@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Mail, Pair, Prekey, Ratchet, Secret, SessionId, Store,
+    Keys, Mail, Pair, Prekey, Ratchet, Secret, SessionId, Store, Undecryptable,
     packet::{Frame, Initiating, Opening, Sealed},
 };
 use crate::wire;
@@ -17,7 +17,10 @@ const MAX_UNANSWERED: u32 = 1000;
 #[derive(Serialize, Deserialize)]
 pub(super) struct Session {
     pub id: SessionId,
-    pub state: Secret,
+    state: Secret,
+    /// Ahead of `state` from the session's first use in a batch until it is stored.
+    #[serde(skip)]
+    keys: Option<Box<dyn Keys>>,
     /// Set if we opened it and have not heard back.
     opening: Option<Opening>,
     /// Packets sent since one was last heard.
@@ -29,6 +32,7 @@ impl Session {
         Self {
             id,
             state,
+            keys: None,
             opening,
             unanswered: 0,
         }
@@ -45,7 +49,8 @@ impl Session {
         for frame in parties.iter().chain(frames) {
             frame.write(&mut plaintext);
         }
-        let ciphertext = ratchet.encrypt(&mut self.state, &Secret::from(plaintext));
+        let plaintext = Secret::from(plaintext);
+        let ciphertext = self.keys(ratchet).and_then(|keys| keys.encrypt(&plaintext));
         self.unanswered = match ciphertext {
             Some(_) => self.unanswered.saturating_add(1),
             None => MAX_UNANSWERED,
@@ -56,6 +61,22 @@ impl Session {
             ciphertext: ciphertext?.into(),
         })
     }
+
+    pub fn open(
+        &mut self,
+        ratchet: &dyn Ratchet,
+        sealed: &Sealed,
+    ) -> Result<Secret, Undecryptable> {
+        let keys = self.keys(ratchet).ok_or(Undecryptable::Invalid)?;
+        keys.decrypt(&sealed.ciphertext)
+    }
+
+    fn keys(&mut self, ratchet: &dyn Ratchet) -> Option<&mut Box<dyn Keys>> {
+        if self.keys.is_none() {
+            self.keys = ratchet.resume(&self.state);
+        }
+        self.keys.as_mut()
+    }
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -64,6 +85,9 @@ pub(super) struct Sessions {
     list: Vec<Session>,
     /// Key material from an invite, not yet used.
     pub invited: Option<Prekey>,
+    /// Whether they must be stored before this batch ends.
+    #[serde(skip)]
+    pub changed: bool,
 }
 
 impl Sessions {
@@ -94,7 +118,8 @@ impl Sessions {
     pub fn heard(&mut self, id: SessionId, repeating: bool) {
         let switch = repeating || self.current().is_none_or(|current| id < current.id);
         if let Some(at) = self.list.iter().position(|session| session.id == id) {
-            let session = Session::new(id, self.list.remove(at).state, None);
+            let mut session = self.list.remove(at);
+            (session.opening, session.unanswered) = (None, 0);
             self.insert(if switch { 0 } else { at.min(1) }, session);
         }
     }
@@ -102,20 +127,50 @@ impl Sessions {
     fn insert(&mut self, at: usize, session: Session) {
         self.list.insert(at, session);
         self.list.truncate(KEPT);
+        self.changed = true;
+    }
+
+    fn encode(mut self) -> Secret {
+        for session in &mut self.list {
+            if let Some(keys) = &session.keys {
+                session.state = keys.state();
+            }
+        }
+        wire::encode(&self).into()
     }
 }
 
 impl<S: Store> Mail<S> {
+    /// Works on a pair's sessions. Once changed they stay in memory, so that a batch reads and
+    /// stores them once however many packets it has.
+    pub(super) fn with_sessions(
+        &mut self,
+        pair: Pair,
+        work: impl FnOnce(&mut Self, &mut Sessions) -> Result<(), S::Error>,
+    ) -> Result<(), S::Error> {
+        let mut sessions = match self.unsaved.remove(&pair) {
+            Some(sessions) => sessions,
+            None => self.load_sessions(pair)?,
+        };
+        let result = work(self, &mut sessions);
+        if sessions.changed {
+            self.unsaved.insert(pair, sessions);
+        }
+        result
+    }
+
     /// Sessions that cannot be read count as none, since a new one is only a round trip away.
-    pub(super) fn load_sessions(&self, pair: Pair) -> Result<Sessions, S::Error> {
+    fn load_sessions(&self, pair: Pair) -> Result<Sessions, S::Error> {
         let stored = self.store.sessions(pair)?;
         let sessions = stored.and_then(|bytes| wire::decode(&bytes).ok());
         Ok(sessions.unwrap_or_default())
     }
 
-    pub(super) fn save_sessions(&mut self, pair: Pair, all: &Sessions) -> Result<(), S::Error> {
-        let bytes = Secret::from(wire::encode(all));
-        self.store.save_sessions(pair, &bytes)
+    pub(super) fn save_sessions(&mut self, pair: Pair) -> Result<(), S::Error> {
+        match self.unsaved.remove(&pair) {
+            Some(sessions) => self.store.save_sessions(pair, &sessions.encode()),
+            None => Ok(()),
+        }
     }
 
     /// Opens a session with a prekey that the peer signed, and makes it the one to send on.

@@ -1,8 +1,8 @@
 //! When a message is sent again, and what that costs.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
-use hopweave_proto::Time;
+use hopweave_proto::{Time, mail::limits};
 
 use crate::world::*;
 
@@ -194,4 +194,98 @@ fn a_slow_hop_on_the_way_to_a_far_peer_is_kept_busy_and_not_overrun() {
         let sent: usize = world.log.iter().map(|packet| packet.payload.len()).sum();
         assert!(sent < bytes * 3 / 2, "{sent} bytes for {bytes}");
     }
+}
+
+#[test]
+fn changes_that_never_cease_start_the_back_off_over_only_now_and_then() {
+    let probes_in_an_hour = |changing: bool| {
+        let mut world = World::new(2);
+        world.cut();
+        world.send(A, B, "waiting");
+        for _ in 0..3600 {
+            world.run(SECOND);
+            if changing {
+                world.act(A, |mail| mail.set_online(true));
+            }
+        }
+        world.log.len()
+    };
+    assert!(probes_in_an_hour(true) < 2 * probes_in_an_hour(false));
+}
+
+/// A has long waited for B, who is far away, and after that for 200 others.
+fn crowded() -> World {
+    let mut world = World::new(202);
+    world.cut();
+    for absent in B..202 {
+        world.send(A, absent, "waiting");
+    }
+    world.run(5 * MINUTE);
+    world.log.clear();
+    world
+}
+
+#[test]
+fn a_crowd_of_absent_peers_is_probed_in_rounds_that_leave_nobody_out() {
+    let mut world = crowded();
+    world.run(MINUTE);
+    let wake_ups = BTreeSet::from_iter(world.log.iter().map(|probe| probe.at));
+    let (rounds, favoured) = (30, 32);
+    assert!(wake_ups.len() <= 1 + rounds + 3 * favoured);
+    let probed = BTreeSet::from_iter(world.log.iter().map(|probe| probe.to));
+    assert!(probed.into_iter().eq(B..202));
+}
+
+#[test]
+fn a_crowd_of_absent_peers_holds_up_nobody_who_comes_near() {
+    let mut world = crowded();
+    world.lose(|packet| packet.from != B && packet.to != B || packet.attempt == 0);
+    let b = world.id(B);
+    world.act(A, |mail| mail.reachable(b, 2 * DELAY, false));
+    world.run(SECOND);
+    assert_eq!(world.inbox(B), ["waiting"]);
+}
+
+#[test]
+fn an_outbox_that_waited_for_a_session_arrives_whole_though_its_head_expired() {
+    let mut world = World::new(2);
+    world.cut();
+    world.send_for(A, B, "expired", MINUTE);
+    world.send_all(A, B, &numbers(0..600));
+    world.run(10 * MINUTE);
+    world.mend();
+    world.run(MINUTE);
+    assert_eq!(world.inbox(B), numbers(0..600));
+}
+
+#[test]
+fn the_window_widens_in_messages_up_to_its_limit() {
+    let mut world = acquainted(false);
+    let pair = world.pair(A, B);
+    world.act(A, |mail| {
+        for _ in 0..5000 {
+            mail.send(pair, text(&"x".repeat(100)), DAY).unwrap();
+        }
+    });
+    let arrivals = (0..20).map(|_| {
+        let before = world.inbox(B).len();
+        world.run(2 * DELAY);
+        world.inbox(B).len() - before
+    });
+    assert_eq!(arrivals.max(), Some(limits::WINDOW));
+}
+
+#[test]
+fn a_route_that_no_mail_waits_for_needs_no_batch() {
+    let mut world = acquainted(false);
+    let b = world.id(B);
+    let stirs = |world: &mut World| {
+        world.act(A, |mail| {
+            mail.reachable(b, DELAY, false);
+            mail.is_stirred()
+        })
+    };
+    assert!(!stirs(&mut world));
+    world.send(A, B, "waiting");
+    assert!(stirs(&mut world));
 }

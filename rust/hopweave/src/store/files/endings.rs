@@ -138,7 +138,7 @@ impl Store {
             self.outbox_changes
                 .borrow_mut()
                 .push(OutboxChange::Withdrawn(pair, id));
-            self.conclude(number, failure)
+            self.conclude(pair, number, failure)
         } else {
             let event = if failure.is_some() { "lost" } else { "arrived" };
             self.record(event, number, failure)

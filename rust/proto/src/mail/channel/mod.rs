@@ -6,13 +6,14 @@
 mod detour;
 mod pace;
 mod table;
+mod window;
 
-use std::{collections::VecDeque, time::Duration};
+use std::time::Duration;
 
 use rand::{RngExt, rngs::StdRng};
 
 pub(super) use self::table::Channels;
-use self::{detour::Detour, pace::Pace};
+use self::{detour::Detour, pace::Pace, window::Window};
 use super::{
     Content, MessageId, Waiting, limits,
     packet::{Letter, Receipt, Token},
@@ -29,25 +30,15 @@ const TRIES_PER_SESSION: u32 = 3;
 /// A probe and its answer must both find a path that works, which can take a dozen tries. Probes
 /// are small, so they back off more slowly than messages.
 const PROBES_PER_DOUBLING: u32 = 4;
+/// How often changes in the mesh may start the back-off of probes over. In a crowd they never cease.
+const RESTART_INTERVAL: Duration = Duration::from_secs(600);
 const RECEIPTS_PER_PACKET: usize = 128;
-
-/// A message in the window.
-struct Slot {
-    waiting: Waiting,
-    /// Given at the first transmission, so that a message that expires unsent leaves no gap.
-    sequence: Option<u64>,
-    /// Its size while it is on the wire, and 0 while it is due to be sent.
-    in_flight: usize,
-}
 
 pub(super) struct Channel {
     epoch: u64,
     began: Time,
-    next_sequence: u64,
-    window: VecDeque<Slot>,
-    /// The key of the last message taken from the outbox.
-    taken: u64,
-    in_flight: usize,
+    last_id: u128,
+    window: Window,
     pace: Pace,
 
     /// When to give up on what was sent. `None` means that nothing is awaited.
@@ -60,6 +51,10 @@ pub(super) struct Channel {
     tries: u32,
     detour: Detour,
     probe: Option<Token>,
+    /// Whether its probes wait their turn among those of many other absent peers.
+    rationed: bool,
+    /// When a change in the mesh may next start the back-off over.
+    next_restart: Time,
 
     owed: Vec<MessageId>,
     echo: u64,
@@ -76,10 +71,8 @@ impl Channel {
         Self {
             epoch: rng.random(),
             began: now,
-            next_sequence: 0,
-            window: VecDeque::new(),
-            taken: 0,
-            in_flight: 0,
+            last_id: rng.random(),
+            window: Window::default(),
             pace: Pace::default(),
             deadline: None,
             rtt: None,
@@ -88,6 +81,8 @@ impl Channel {
             tries: 0,
             detour: Detour::default(),
             probe: None,
+            rationed: false,
+            next_restart: now,
             owed: Vec::new(),
             echo: 0,
             answer_detour: Detour::default(),
@@ -100,19 +95,26 @@ impl Channel {
         self.window.is_empty() && self.owed.is_empty()
     }
 
-    /// The key to read the outbox after, and how many messages there is room for.
-    pub fn room(&self) -> (u64, usize) {
-        (self.taken, limits::WINDOW - self.window.len())
+    /// Names a new message. Ids count up from a random start, so that both ends add to one page of
+    /// their index, where random ones would have them rewrite a page for each message.
+    pub fn next_id(&mut self) -> MessageId {
+        self.rationed = false;
+        self.last_id = self.last_id.wrapping_add(1);
+        MessageId(self.last_id.to_be_bytes())
+    }
+
+    /// The key to read the outbox after, and how many messages there is room for. While none can
+    /// be sent, one is enough to show that some wait.
+    pub fn room(&self, path: Path, online: bool) -> (u64, usize) {
+        let open = online && self.probe.is_none();
+        self.window
+            .room(if open { self.pace.messages(path) } else { 1 })
     }
 
     pub fn admit(&mut self, messages: Vec<Waiting>) {
-        for waiting in messages {
-            self.taken = waiting.key;
-            self.window.push_back(Slot {
-                waiting,
-                sequence: None,
-                in_flight: 0,
-            });
+        self.window.admit(messages);
+        if self.window.is_empty() {
+            self.rest();
         }
     }
 
@@ -123,7 +125,7 @@ impl Channel {
     /// The message to start a packet with, if one may go now.
     pub fn next_due(&self, path: Path) -> Option<Waiting> {
         let paused = (self.stalled || self.probe.is_some()) && self.deadline.is_some();
-        if paused || self.in_flight >= self.pace.window(path) {
+        if paused || self.window.in_flight() >= self.pace.window(path) {
             return None;
         }
         self.next_unsent()
@@ -132,28 +134,17 @@ impl Channel {
     /// The message to go on with. A packet that has been started is filled whatever the window,
     /// or each small receipt would make room for only another small packet.
     pub fn next_unsent(&self) -> Option<Waiting> {
-        let slot = self.window.iter().find(|slot| slot.in_flight == 0)?;
-        Some(slot.waiting)
+        self.window.next_unsent()
     }
 
-    /// Numbers a message, and counts it as on the wire with `overhead` bytes more.
-    pub fn transmit(
-        &mut self,
-        id: MessageId,
-        content: Content,
-        overhead: usize,
-        now: Time,
-    ) -> Option<Letter> {
-        let slot = self.window.iter_mut().find(|slot| slot.waiting.id == id)?;
-        let sequence = *slot.sequence.get_or_insert(self.next_sequence);
-        self.next_sequence = self.next_sequence.max(sequence + 1);
-        slot.in_flight = content.size() + overhead;
-        self.in_flight += slot.in_flight;
+    /// Numbers that message, and counts it as on the wire with `overhead` bytes more.
+    pub fn transmit(&mut self, content: Content, overhead: usize, now: Time) -> Option<Letter> {
+        let (id, sequence, floor) = self.window.transmit(content.size() + overhead)?;
         Some(Letter {
             id,
             epoch: self.epoch,
             sequence,
-            floor: self.window.front()?.sequence?,
+            floor,
             stamp: u64::try_from((now - self.began).as_millis()).unwrap_or(0),
             content,
         })
@@ -166,6 +157,7 @@ impl Channel {
 
     /// The token to probe with. It stays the same, so that even a very late answer counts.
     pub fn start_probing(&mut self, rng: &mut StdRng) -> Token {
+        self.window.shrink();
         *self.probe.get_or_insert_with(|| rng.random())
     }
 
@@ -192,7 +184,7 @@ impl Channel {
 
     /// Starts the timer, unless it is running or nothing is awaited.
     pub fn arm(&mut self, now: Time, path: Path, rng: &mut StdRng) {
-        if self.deadline.is_none() && (self.in_flight > 0 || self.probe.is_some()) {
+        if self.deadline.is_none() && (self.window.in_flight() > 0 || self.probe.is_some()) {
             // Jitter keeps the senders who lost one relay from retrying in step.
             let jitter = rng.random_range(0.9..=1.0);
             self.deadline = Some(now + self.timeout(path).mul_f64(jitter));
@@ -207,7 +199,7 @@ impl Channel {
             None => self.misses,
         };
         let backed_off = (first * (1 << doublings.min(8))).min(MAX_BACKOFF);
-        backed_off.max(first) + path.transfer(self.in_flight)
+        backed_off.max(first) + path.transfer(self.window.in_flight())
     }
 
     fn time_out(&mut self) {
@@ -221,15 +213,14 @@ impl Channel {
 
     /// Takes whatever is on the wire for lost.
     fn rewind(&mut self) {
-        self.window.iter_mut().for_each(|slot| slot.in_flight = 0);
-        self.in_flight = 0;
+        self.window.rewind();
         self.deadline = None;
         self.told_name = 0;
     }
 
     pub fn route_changed(&mut self) {
-        self.stalled |= self.in_flight > 0;
-        (self.rtt, self.misses) = (None, 0);
+        self.stalled |= self.window.in_flight() > 0;
+        (self.rtt, self.misses, self.rationed) = (None, 0, false);
         (self.detour, self.pace) = Default::default();
         self.rewind();
     }
@@ -248,34 +239,49 @@ impl Channel {
 
     /// Starts the back-off over.
     pub fn hurry(&mut self, now: Time, path: Path) {
-        self.misses = 0;
+        (self.misses, self.rationed) = (0, false);
         let soon = now + self.timeout(path);
         self.deadline = self.deadline.map(|deadline| deadline.min(soon));
     }
 
+    /// The mesh has changed, and may now hold the peer. Returns whether the back-off starts over.
+    pub fn mesh_changed(&mut self, now: Time, path: Path) -> bool {
+        if self.probe.is_some() {
+            if self.misses < PROBES_PER_DOUBLING || now < self.next_restart {
+                return false;
+            }
+            self.next_restart = now + RESTART_INTERVAL;
+        }
+        self.hurry(now, path);
+        true
+    }
+
     /// Takes a message out of the window, and says whether it was there.
     pub fn remove(&mut self, id: MessageId) -> bool {
-        let at = self.window.iter().position(|slot| slot.waiting.id == id);
-        let Some(slot) = at.and_then(|at| self.window.remove(at)) else {
+        if !self.window.remove(id) {
             return false;
-        };
-        self.in_flight -= slot.in_flight;
-        if self.window.is_empty() {
-            (self.deadline, self.probe) = (None, None);
-            (self.stalled, self.misses, self.detour) = (false, 0, Detour::default());
+        }
+        // While probing, the outbox may hold more than the window shows.
+        if self.window.is_empty() && self.probe.is_none() {
+            self.rest();
         }
         true
     }
 
+    fn rest(&mut self) {
+        (self.deadline, self.probe) = (None, None);
+        (self.stalled, self.misses, self.detour) = (false, 0, Detour::default());
+    }
+
     pub fn confirm(&mut self, receipt: &Receipt, now: Time, path: Path) {
-        let in_flight = self.in_flight;
-        let head = self.window.front().map(|slot| slot.waiting.id);
+        let in_flight = self.window.in_flight();
+        let head = self.window.head();
         if receipt.ids.iter().filter(|&&id| self.remove(id)).count() == 0 {
             return;
         }
         let sample = (now - self.began).saturating_sub(Duration::from_millis(receipt.echo));
         self.rtt = Some(self.rtt.map_or(sample, |rtt| (rtt * 3 + sample) / 4));
-        let confirmed = in_flight - self.in_flight;
+        let confirmed = in_flight - self.window.in_flight();
         self.pace.confirm(confirmed, in_flight, sample, path);
         // The timer is the oldest message's: later receipts must not put off its retry.
         if self.stalled || head.is_some_and(|head| receipt.ids.contains(&head)) {
@@ -289,7 +295,7 @@ impl Channel {
     /// Notes that a packet of letters was heard, and which of them are now stored.
     pub fn owe(&mut self, ids: Vec<MessageId>, echo: u64, repeating: bool, now: Time) {
         // A receipt that finds no room is as good as lost: the sender will ask again.
-        let room = 4 * limits::WINDOW - self.owed.len();
+        let room = 2 * limits::WINDOW - self.owed.len();
         self.owed.extend(ids.into_iter().take(room));
         self.echo = echo;
         if let Some(attempt) = self.proven_attempt.take() {

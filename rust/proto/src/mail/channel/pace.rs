@@ -5,10 +5,12 @@
 
 use std::time::Duration;
 
-use crate::mail::path::Path;
+use crate::mail::{limits, path::Path};
 
 /// The bytes that fit in the queue of a Bluetooth hop.
 const NARROWEST: usize = 4 << 10;
+/// The messages that may be unconfirmed before the window has widened.
+const FEWEST: usize = 256;
 /// A round trip that is this much longer than the quickest has waited in a queue.
 const QUEUEING: Duration = Duration::from_millis(400);
 
@@ -24,6 +26,11 @@ pub(super) struct Pace {
 impl Pace {
     pub fn window(&self, path: Path) -> usize {
         (NARROWEST.max(path.packet) + self.earned).min(path.window)
+    }
+
+    /// How many messages may be unconfirmed, however small. It widens in step with the bytes.
+    pub fn messages(&self, path: Path) -> usize {
+        (FEWEST * self.window(path) / Self::default().window(path)).min(limits::WINDOW)
     }
 
     /// Learns from a receipt for `confirmed` of the bytes that were `in_flight`.

@@ -1,6 +1,12 @@
 //! All of a node's channels, and their timers.
+//!
+//! An outbox may wait for thousands of absent peers. The few that were last written to or heard of
+//! are probed on their own timers. The rest are rationed, so that together they cost a fixed little.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use rand::rngs::StdRng;
 
@@ -10,10 +16,19 @@ use crate::{
     mail::{Pair, limits, recent::Recent},
 };
 
+/// How many absent peers are probed without waiting for a round.
+const FAVOURED: usize = 32;
+/// How many of the others are probed in one round, and the least time between two.
+const ROUND: (usize, Duration) = (32, Duration::from_secs(2));
+
 pub(in crate::mail) struct Channels {
     /// Those with work to do, each with the timer under which it is filed.
     busy: BTreeMap<Pair, (Channel, Option<Time>)>,
     timers: BTreeSet<(Time, Pair)>,
+    /// The timers that fire only in a round.
+    rationed: BTreeSet<(Time, Pair)>,
+    next_round: Time,
+    favoured: Recent<Pair, Pair>,
     /// Kept only for what they have learnt about the peer and the path.
     idle: Recent<Pair, Channel>,
 }
@@ -23,6 +38,9 @@ impl Default for Channels {
         Self {
             busy: BTreeMap::new(),
             timers: BTreeSet::new(),
+            rationed: BTreeSet::new(),
+            next_round: Time::ZERO,
+            favoured: Recent::new(FAVOURED),
             idle: Recent::new(limits::TABLE),
         }
     }
@@ -38,17 +56,21 @@ impl Channels {
         channel
     }
 
-    /// Like [`open`](Self::open), but makes no new channel.
-    pub fn existing(&mut self, pair: Pair) -> Option<&mut Channel> {
-        if let Some(channel) = self.idle.take(&pair) {
-            self.busy.insert(pair, (channel, None));
+    /// Tells a pair's channel, if it has one, of a new route. Returns whether it has work to do.
+    pub fn route_changed(&mut self, pair: Pair) -> bool {
+        let busy = self.busy.get_mut(&pair).map(|(channel, _)| channel);
+        let is_busy = busy.is_some();
+        if let Some(channel) = busy.or_else(|| self.idle.get_mut(&pair)) {
+            channel.route_changed();
         }
-        self.busy.get_mut(&pair).map(|(channel, _)| channel)
+        is_busy
     }
 
-    pub fn busy(&mut self) -> impl Iterator<Item = (Pair, &mut Channel)> {
+    /// The channels that have work to do, and are not rationed.
+    pub fn urgent(&mut self) -> impl Iterator<Item = (Pair, &mut Channel)> {
         let busy = self.busy.iter_mut();
-        busy.map(|(&pair, (channel, _))| (pair, channel))
+        let all = busy.map(|(&pair, (channel, _))| (pair, channel));
+        all.filter(|(_, channel)| !channel.rationed)
     }
 
     pub fn get(&self, pair: Pair) -> Option<&Channel> {
@@ -60,12 +82,37 @@ impl Channels {
         self.remove(pair).unwrap_or_else(|| Channel::new(now, rng))
     }
 
-    pub fn put_back(&mut self, pair: Pair, channel: Channel) {
+    pub fn put_back(&mut self, pair: Pair, mut channel: Channel, nearby: bool) {
+        if nearby || channel.probe.is_none() {
+            channel.rationed = false;
+            self.favoured.take(&pair);
+        } else if !channel.rationed && self.favoured.get(&pair).is_none() {
+            self.favour(pair);
+        }
+        self.file(pair, channel);
+    }
+
+    fn favour(&mut self, pair: Pair) {
+        // A channel with no timer is about to be served, and will ask again.
+        if let Some(ousted) = self.favoured.put(pair, pair, false)
+            && let Some(mut channel) = self.remove(ousted)
+        {
+            channel.rationed = channel.deadline.is_some();
+            self.file(ousted, channel);
+        }
+    }
+
+    fn file(&mut self, pair: Pair, mut channel: Channel) {
         if channel.is_idle() {
+            channel.window.shrink();
             self.idle.put(pair, channel, false);
         } else {
             let timer = channel.deadline;
-            self.timers.extend(timer.map(|at| (at, pair)));
+            let timers = match channel.rationed {
+                true => &mut self.rationed,
+                false => &mut self.timers,
+            };
+            timers.extend(timer.map(|at| (at, pair)));
             self.busy.insert(pair, (channel, timer));
         }
     }
@@ -76,6 +123,7 @@ impl Channels {
         };
         if let Some(at) = timer {
             self.timers.remove(&(at, pair));
+            self.rationed.remove(&(at, pair));
         }
         Some(channel)
     }
@@ -83,13 +131,18 @@ impl Channels {
     pub fn remove_user(&mut self, user: Id) {
         self.busy.retain(|pair, _| pair.user != user);
         self.timers.retain(|(_, pair)| pair.user != user);
+        self.rationed.retain(|(_, pair)| pair.user != user);
         self.idle.retain(|pair, _| pair.user != user);
     }
 
     /// Fires the timers that are due, and returns whose they were.
     pub fn time_out(&mut self, now: Time) -> Vec<Pair> {
-        let due = self.timers.iter().take_while(|&&(at, _)| at <= now);
-        let due: Vec<Pair> = due.map(|&(_, pair)| pair).collect();
+        let mut due = Vec::from_iter(overdue(&self.timers, now));
+        if self.round().is_some_and(|at| at <= now) {
+            let (size, interval) = ROUND;
+            due.extend(overdue(&self.rationed, now).take(size));
+            self.next_round = now + interval;
+        }
         for pair in &due {
             // A receipt earlier in this batch may have stopped the timer.
             if let Some((channel, _)) = self.busy.get_mut(pair)
@@ -102,6 +155,18 @@ impl Channels {
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        self.timers.first().map(|&(at, _)| at)
+        let first = self.timers.first().map(|&(at, _)| at);
+        first.into_iter().chain(self.round()).min()
     }
+
+    fn round(&self) -> Option<Time> {
+        self.rationed
+            .first()
+            .map(|&(at, _)| at.max(self.next_round))
+    }
+}
+
+fn overdue(timers: &BTreeSet<(Time, Pair)>, now: Time) -> impl Iterator<Item = Pair> {
+    let due = timers.iter().take_while(move |&&(at, _)| at <= now);
+    due.map(|&(_, pair)| pair)
 }

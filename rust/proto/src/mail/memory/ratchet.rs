@@ -4,7 +4,7 @@ use rand::{RngExt, rngs::StdRng};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    mail::{Prekey, Ratchet, Secret, SessionId, Undecryptable},
+    mail::{Keys, Prekey, Ratchet, Secret, SessionId, Undecryptable},
     wire,
 };
 
@@ -32,19 +32,18 @@ struct Header {
 }
 
 impl State {
-    fn start(session: SessionId, prekey: [u8; 32], initiator: bool) -> Secret {
+    fn start(session: SessionId, prekey: [u8; 32], initiator: bool) -> Self {
         let header = Header {
             session,
             prekey,
             initiator,
             index: 0,
         };
-        let state = Self {
+        Self {
             header,
             received: 0,
             skipped: Vec::new(),
-        };
-        wire::encode(&state).into()
+        }
     }
 
     fn spend(&mut self, index: u64) -> Result<(), Undecryptable> {
@@ -71,35 +70,41 @@ impl Ratchet for ModelRatchet {
 
     fn initiate(&self, prekey: &Prekey, rng: &mut StdRng) -> Option<(SessionId, Secret)> {
         let id = rng.random();
-        Some((id, State::start(id, prekey.0[0], true)))
+        Some((id, State::start(id, prekey.0[0], true).state()))
     }
 
     fn accept(&self, secret: &[u8], id: SessionId, ciphertext: &[u8]) -> Option<(Secret, Secret)> {
         let mut state = State::start(id, secret.try_into().ok()?, false);
-        let plaintext = self.decrypt(&mut state, ciphertext).ok()?;
-        Some((state, plaintext))
+        let plaintext = state.decrypt(ciphertext).ok()?;
+        Some((state.state(), plaintext))
     }
 
-    fn encrypt(&self, saved: &mut Secret, plaintext: &[u8]) -> Option<Vec<u8>> {
-        let mut state: State = wire::decode(saved).ok()?;
-        let ciphertext = [&wire::encode(&state.header), plaintext].concat();
-        state.header.index += 1;
-        *saved = wire::encode(&state).into();
+    fn resume(&self, state: &[u8]) -> Option<Box<dyn Keys>> {
+        Some(Box::new(wire::decode::<State>(state).ok()?))
+    }
+}
+
+impl Keys for State {
+    fn encrypt(&mut self, plaintext: &[u8]) -> Option<Vec<u8>> {
+        let ciphertext = [&wire::encode(&self.header), plaintext].concat();
+        self.header.index += 1;
         Some(ciphertext)
     }
 
-    fn decrypt(&self, saved: &mut Secret, ciphertext: &[u8]) -> Result<Secret, Undecryptable> {
-        let invalid = |_| Undecryptable::Invalid;
-        let mut state: State = wire::decode(saved).map_err(invalid)?;
-        let (theirs, plaintext) = wire::split::<Header>(ciphertext).map_err(invalid)?;
-        let ours = state.header;
+    fn decrypt(&mut self, ciphertext: &[u8]) -> Result<Secret, Undecryptable> {
+        let (theirs, plaintext) =
+            wire::split::<Header>(ciphertext).map_err(|_| Undecryptable::Invalid)?;
+        let ours = self.header;
         if (theirs.session, theirs.prekey, theirs.initiator)
             != (ours.session, ours.prekey, !ours.initiator)
         {
             return Err(Undecryptable::Invalid);
         }
-        state.spend(theirs.index)?;
-        *saved = wire::encode(&state).into();
+        self.spend(theirs.index)?;
         Ok(plaintext.to_vec().into())
+    }
+
+    fn state(&self) -> Secret {
+        wire::encode(self).into()
     }
 }
