@@ -1,10 +1,11 @@
 //! Reading commands from stdin.
 
 use std::{
-    io::{self, BufRead, Read},
+    io::{self, BufRead, BufReader, Read},
     thread,
 };
 
+use futures_util::{Stream, StreamExt, stream};
 use serde::Deserialize;
 use serde_json::{Value, value::RawValue};
 use tokio::sync::mpsc;
@@ -14,7 +15,8 @@ use crate::problem::Problem;
 
 /// Far above any command that can succeed, so that one which is too large still gets its `ref`.
 const MAX_LINE: usize = 32 << 20;
-const READ_AHEAD: usize = 16;
+/// How many bytes are read, and handed over as requests, at a time.
+const CHUNK: usize = 32 << 10;
 
 /// One line of input.
 pub struct Request {
@@ -40,39 +42,46 @@ struct Tagged {
 }
 
 /// The requests on stdin. They are read by a thread, because such a read cannot be cancelled.
-pub fn requests() -> mpsc::Receiver<Request> {
-    let (sender, receiver) = mpsc::channel(READ_AHEAD);
+pub fn requests() -> impl Stream<Item = Request> {
+    let (sender, mut receiver) = mpsc::channel(1);
     thread::spawn(move || {
-        let mut stdin = io::stdin().lock();
-        while let Ok(Some(request)) = read(&mut stdin)
-            && sender.blocking_send(request).is_ok()
+        let mut stdin = BufReader::with_capacity(CHUNK, io::stdin().lock());
+        while let Ok(Some(requests)) = read_chunk(&mut stdin)
+            && sender.blocking_send(requests).is_ok()
         {}
     });
-    receiver
+    stream::poll_fn(move |context| receiver.poll_recv(context)).flat_map(stream::iter)
 }
 
-fn read(input: &mut impl BufRead) -> io::Result<Option<Request>> {
-    loop {
-        let mut line = Vec::new();
-        if input.take(MAX_LINE as u64).read_until(b'\n', &mut line)? == 0 {
-            return Ok(None);
-        }
-        if line.len() == MAX_LINE && !line.ends_with(b"\n") {
-            input.skip_until(b'\n')?;
-            let problem = Problem::new("too_large", format!("a line has at most {MAX_LINE} bytes"));
-            return Ok(Some(Request {
-                reference: None,
-                command: Err(problem),
-            }));
-        }
-        let line = line
-            .strip_prefix("\u{feff}".as_bytes())
-            .unwrap_or(&line)
-            .trim_ascii();
-        if !line.is_empty() {
-            return Ok(Some(parse(line)));
-        }
+/// Waits for one line, and takes with it all that have arrived whole. `None` is the end.
+fn read_chunk(input: &mut BufReader<impl Read>) -> io::Result<Option<Vec<Request>>> {
+    if input.fill_buf()?.is_empty() {
+        return Ok(None);
     }
+    let mut requests = Vec::from_iter(read_line(input)?);
+    while input.buffer().contains(&b'\n') {
+        requests.extend(read_line(input)?);
+    }
+    Ok(Some(requests))
+}
+
+/// The request on the next line, unless that is blank.
+fn read_line(input: &mut impl BufRead) -> io::Result<Option<Request>> {
+    let mut line = Vec::new();
+    input.take(MAX_LINE as u64).read_until(b'\n', &mut line)?;
+    if line.len() == MAX_LINE && !line.ends_with(b"\n") {
+        input.skip_until(b'\n')?;
+        let problem = Problem::new("too_large", format!("a line has at most {MAX_LINE} bytes"));
+        return Ok(Some(Request {
+            reference: None,
+            command: Err(problem),
+        }));
+    }
+    let line = line
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(&line)
+        .trim_ascii();
+    Ok((!line.is_empty()).then(|| parse(line)))
 }
 
 fn parse(line: &[u8]) -> Request {

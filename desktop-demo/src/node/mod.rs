@@ -3,6 +3,7 @@
 mod command;
 mod input;
 mod offers;
+mod output;
 mod report;
 mod script;
 mod tunnel;
@@ -48,7 +49,7 @@ pub async fn run(
     let node = match started.await {
         Ok(node) => node,
         Err(problem) if json => {
-            report::print(&problem.to_json())?;
+            output::print(&problem.to_json())?;
             return Err(problem.into());
         }
         Err(problem) => return Err(problem.into()),

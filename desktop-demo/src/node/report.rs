@@ -1,25 +1,11 @@
 //! The library's events and snapshots as JSON.
 
-use std::{
-    fmt::Debug,
-    io::{self, Write},
-    time::Duration,
-};
+use std::{fmt::Debug, time::Duration};
 
 use hopweave::{Event, Id, Message, MessageId, Neighbour, Route, link::LinkStatus};
-use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::problem::Problem;
-
-/// Writes one line to stdout in one piece, so that a kill leaves no half of it.
-pub fn print(event: &impl Serialize) -> io::Result<()> {
-    let mut line = serde_json::to_vec(event)?;
-    line.push(b'\n');
-    let mut stdout = io::stdout().lock();
-    stdout.write_all(&line)?;
-    stdout.flush()
-}
 
 /// The line for an event that nobody asked for, if it has one.
 pub fn event(event: &Event) -> Option<Value> {

@@ -1,19 +1,28 @@
 //! The loop behind `--json`: commands in, replies and events out.
 
-use std::{io, pin::pin};
+use std::{
+    cell::RefCell,
+    collections::VecDeque,
+    future::poll_fn,
+    io,
+    pin::pin,
+    task::{Poll, ready},
+};
 
 use futures_util::{
-    FutureExt, StreamExt,
-    future::BoxFuture,
-    stream::{FuturesOrdered, FuturesUnordered},
+    FutureExt, Stream, StreamExt,
+    future::{BoxFuture, Fuse, FusedFuture},
+    stream::{self, FuturesUnordered},
 };
-use hopweave::{Event, Node};
+use hopweave::{Cursor, Event, Node};
 use serde::Serialize;
 use serde_json::{Value, json, value::RawValue};
+use tokio::task::unconstrained;
 
 use super::{
     input::{self, Request},
     offers::Offers,
+    output::{self, Output},
     report,
 };
 use crate::problem::Problem;
@@ -29,58 +38,140 @@ struct Reply {
     reference: Option<Box<RawValue>>,
 }
 
-#[expect(clippy::large_enum_variant, reason = "there is one at a time")]
-enum Input {
-    Event(Option<Event>),
-    Request(Option<Request>),
+/// A command that has its place in line.
+struct Started {
+    ordered: bool,
+    reply: BoxFuture<'static, Reply>,
+}
+
+/// The commands that have yet to be answered.
+#[derive(Default)]
+struct Pending {
+    sends: VecDeque<BoxFuture<'static, Reply>>,
+    others: FuturesUnordered<BoxFuture<'static, Reply>>,
+}
+
+impl Pending {
+    fn len(&self) -> usize {
+        self.sends.len() + self.others.len()
+    }
+
+    fn push(&mut self, Started { ordered, reply }: Started) {
+        match ordered {
+            true => self.sends.push_back(reply),
+            false => self.others.push(reply),
+        }
+    }
+
+    /// The next reply, or `None` if no command is under way.
+    async fn next(&mut self) -> Option<Reply> {
+        poll_fn(|context| {
+            if let Some(first) = self.sends.front_mut()
+                && let Poll::Ready(reply) = first.poll_unpin(context)
+            {
+                self.sends.pop_front();
+                return Poll::Ready(Some(reply));
+            }
+            match ready!(self.others.poll_next_unpin(context)) {
+                None if !self.sends.is_empty() => Poll::Pending,
+                reply => Poll::Ready(reply),
+            }
+        })
+        .await
+    }
 }
 
 /// Runs until the input ends and every command has had its reply, or until `interrupted`, and
-/// stops the node. If the output fails it does not, which would count the event in hand as handled.
+/// stops the node.
 pub async fn run(node: &Node, offers: &Offers, interrupted: impl Future) -> io::Result<()> {
-    let mut interrupted = pin!(interrupted);
-    let mut requests = input::requests();
-    let (mut sends, mut others) = (FuturesOrdered::new(), FuturesUnordered::new());
-    let mut reading = true;
-    report::print(&json!({"event": "ready", "id": node.id()}))?;
+    output::print(&json!({"event": "ready", "id": node.id()}))?;
     offers.catch_up(node).await;
 
-    while reading || !sends.is_empty() || !others.is_empty() {
-        let room = reading && sends.len() + others.len() < MAX_PENDING;
-        let either = async {
-            tokio::select! {
-                event = node.next_event() => Input::Event(event),
-                request = requests.recv(), if room => Input::Request(request),
-            }
-        };
+    let output = RefCell::new(Output::new(node.clone()));
+    let mut serving = pin!(serve(node, offers, &output, interrupted));
+    // Lines are gathered only for as long as there is nothing to wait for.
+    poll_fn(|context| {
+        let progress = serving.as_mut().poll(context)?;
+        output.borrow_mut().flush()?;
+        progress.map(Ok)
+    })
+    .await
+}
+
+async fn serve(
+    node: &Node,
+    offers: &Offers,
+    output: &RefCell<Output>,
+    interrupted: impl Future,
+) -> io::Result<()> {
+    let mut interrupted = pin!(interrupted);
+    // Each of these keeps its place in the node's queue while the loop attends to the other.
+    let (mut events, mut starting) = (pin!(unhandled(node)), pin!(Fuse::terminated()));
+    let (mut requests, mut reading) = (pin!(input::requests()), true);
+    let mut pending = Pending::default();
+
+    while reading || pending.len() > 0 {
+        let room = reading && starting.is_terminated() && pending.len() < MAX_PENDING;
         tokio::select! {
-            // Replies come first, so that a message is never delivered before it is queued.
             biased;
-            Some(reply) = sends.next() => report::print(&reply)?,
-            Some(reply) = others.next() => report::print(&reply)?,
+            Some(reply) = pending.next() => output.borrow_mut().push(&reply)?,
             _ = &mut interrupted => break,
-            input = either => match input {
-                Input::Event(Some(Event::FileOffered(offer))) => offers.answer(node, &offer).await,
-                Input::Event(Some(event)) => report::event(&event).iter().try_for_each(report::print)?,
-                Input::Event(None) => break,
-                Input::Request(Some(request)) if request.is_ordered() => sends.push_back(start(node, request).await),
-                Input::Request(Some(request)) => others.push(start(node, request).await),
-                Input::Request(None) => reading = false,
+            started = &mut starting => pending.push(started),
+            request = requests.next(), if room => match request {
+                Some(request) => starting.set(start(node, request).fuse()),
+                None => reading = false,
             },
+            event = events.next() => {
+                let Some((event, cursor)) = event else { break };
+                if let Event::FileOffered(offer) = &event {
+                    offers.answer(node, offer).await;
+                }
+                // A message is never delivered before it is queued.
+                while let Some(Some(reply)) = unconstrained(pending.next()).now_or_never() {
+                    output.borrow_mut().push(&reply)?;
+                }
+                tell(&mut output.borrow_mut(), &event, cursor)?;
+            }
         }
     }
+    if !starting.is_terminated() {
+        pending.push(starting.await);
+    }
+    output.borrow_mut().flush()?;
     // The node finishes the calls that it has been given, and fails the rest.
     node.stop().await;
-    let mut replies = sends.chain(others);
-    while let Some(reply) = replies.next().await {
-        report::print(&reply)?;
+    while let Some(reply) = pending.next().await {
+        output.borrow_mut().push(&reply)?;
     }
     Ok(())
 }
 
-async fn start(node: &Node, Request { reference, command }: Request) -> BoxFuture<'static, Reply> {
+/// The events that no earlier run has printed, each with the place after it.
+fn unhandled(node: &Node) -> impl Stream<Item = (Event, Cursor)> {
+    stream::unfold(
+        node.events_after(node.handled_cursor()),
+        async |mut events| Some(((events.next().await?, events.cursor()), events)),
+    )
+}
+
+fn tell(output: &mut Output, event: &Event, cursor: Cursor) -> io::Result<()> {
+    report::event(event)
+        .iter()
+        .try_for_each(|line| output.push(line))?;
+    output.reach(cursor);
+    match event {
+        // A script acts on these, so a crash must repeat no more than one.
+        Event::Message(_) | Event::Broadcast(_) | Event::FileReceived(_) => output.flush(),
+        _ => Ok(()),
+    }
+}
+
+async fn start(node: &Node, request: Request) -> Started {
+    let ordered = request.is_ordered();
+    let Request { reference, command } = request;
     let started = async { Ok::<_, Problem>(command?.start(node.clone()).await?) }.await;
     let finished = async { started?.await };
     let fields = finished.map(|result| result.unwrap_or_else(|problem| problem.to_json()));
-    fields.map(|fields| Reply { fields, reference }).boxed()
+    let reply = fields.map(|fields| Reply { fields, reference }).boxed();
+    Started { ordered, reply }
 }

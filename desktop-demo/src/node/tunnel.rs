@@ -12,7 +12,7 @@ use tokio::{
     time::sleep,
 };
 
-use super::report;
+use super::output;
 use crate::problem::Problem;
 
 /// For each direction of each connection.
@@ -113,8 +113,7 @@ fn complain(peer: Id, port: u16, problem: Problem) {
     let mut event = problem.to_json();
     event["event"] = "stream_failed".into();
     (event["peer"], event["port"]) = (json!(peer), port.into());
-    // If the output has failed, the main loop finds that out for itself.
-    let _ = report::print(&event);
+    output::print_aside(event);
 }
 
 async fn resolve(address: &str) -> Result<Vec<SocketAddr>, Problem> {

@@ -1,9 +1,11 @@
 use std::{
+    collections::BTreeMap,
     io::{BufRead, BufReader},
     process::{Command, Stdio},
+    time::Instant,
 };
 
-use hopweave_tests::{Node, Process, binary, eventually, output_of};
+use hopweave_tests::{Node, PATIENCE, Process, binary, eventually, output_of};
 use serde_json::json;
 
 fn pair() -> (Node, Node) {
@@ -166,4 +168,28 @@ fn a_ref_of_any_size_comes_back_as_it_was_written() {
     ])
     .current_dir(&folder);
     assert!(output_of(node.stdin(std::fs::File::open(input).unwrap())).contains(reference));
+}
+
+#[test]
+fn in_a_flood_each_message_is_queued_before_it_is_delivered_and_told_of_once() {
+    let mut node = Node::on_loopback("");
+    node.expect(json!({"event": "link"}));
+    let send = json!({"cmd": "send", "to": node.id, "text": "to myself"});
+    node.write(vec![send.to_string(); 1500].join("\n\n"));
+    let mut stages = BTreeMap::new();
+    for _ in 0..3 * 1500 {
+        let event = node.next_event(Instant::now() + PATIENCE).unwrap();
+        let stage: &mut Vec<_> = stages.entry(event["message"].to_string()).or_default();
+        stage.push(event["event"].clone());
+    }
+    assert!(
+        stages
+            .values()
+            .all(|told| told[..] == ["queued", "message", "delivered"])
+    );
+    node.end_input();
+    node.restart();
+    node.request(json!({"cmd": "history", "with": node.id}));
+    node.end_input();
+    assert!(node.unclaimed.iter().all(|event| event["event"] == "link"));
 }
