@@ -9,9 +9,11 @@ mod sim;
 use std::{
     io::{self, IsTerminal},
     process::ExitCode,
+    thread,
 };
 
 use clap::Parser;
+use tokio::{runtime, sync::oneshot};
 use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 
 /// Messaging with no server, across whatever links exist
@@ -26,16 +28,28 @@ enum Command {
     Sim(sim::Args),
 }
 
-#[tokio::main]
-async fn main() -> ExitCode {
+fn main() -> ExitCode {
     let command = Command::parse();
     log_to_stderr();
     let result = match command {
-        Command::Demo => demo::run().await,
-        Command::Node(args) => node::run(args).await,
+        Command::Demo => run(demo::run()),
+        Command::Node(args) => run(node::run(args)),
         Command::Sim(args) => sim::run(&args),
     };
     result.map_or_else(report, |()| ExitCode::SUCCESS)
+}
+
+/// Runs a command on this thread, where it may wait for its output, and every task on one other.
+/// A packet passes through several tasks, and would wait at each for another thread to wake.
+fn run(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    thread::scope(|scope| {
+        let (_running, ended) = oneshot::channel::<()>();
+        scope.spawn(|| runtime.block_on(ended));
+        runtime.handle().block_on(command)
+    })
 }
 
 fn log_to_stderr() {

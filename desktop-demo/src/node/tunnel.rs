@@ -16,7 +16,7 @@ use super::output;
 use crate::problem::Problem;
 
 /// For each direction of each connection.
-const BUFFER: usize = 32 * 1024;
+const BUFFER: usize = 64 * 1024;
 
 /// The pause after a failure to accept, such as for want of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);

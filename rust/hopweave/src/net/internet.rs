@@ -60,7 +60,7 @@ impl Driver for Internet {
         let (watchdog, mut deaths) = mpsc::channel(1);
         let watchdog = Arc::new(Watchdog(watchdog));
         if let Some(listen) = &mut self.listen {
-            let socket = UdpSocket::new(udp::bind(*listen)?, watchdog.clone())?;
+            let socket = UdpSocket::new(udp::bind(*listen)?, watchdog.clone(), &neighbours.tasks)?;
             // Whoever was told the port that the system chose must find us there again.
             listen.set_port(socket.address().port());
             *link.listen_addr.lock() = Some(socket.address());
@@ -140,7 +140,7 @@ impl Dialler {
             return Ok(endpoint.clone());
         }
         let socket = udp::bind((Ipv6Addr::UNSPECIFIED, 0).into())?;
-        let socket = UdpSocket::new(socket, self.watchdog.clone())?;
+        let socket = UdpSocket::new(socket, self.watchdog.clone(), &self.neighbours.tasks)?;
         let endpoint = self.neighbours.endpoint(socket, Role::Dials)?;
         Ok(self.endpoint.insert(endpoint).clone())
     }

@@ -59,7 +59,7 @@ impl Driver for Lan {
     async fn run(&mut self, neighbours: &Arc<Neighbours>) -> Result<Infallible, LinkFault> {
         let (signals, inbox) = find::signals();
         let fence = Arc::new(Fence::new(signals));
-        let socket = UdpSocket::new(self.host.bind()?, fence.clone())?;
+        let socket = UdpSocket::new(self.host.bind()?, fence.clone(), &neighbours.tasks)?;
         let endpoint = neighbours.endpoint(socket.clone(), Role::Accepts)?;
         let (tasks, port) = (neighbours.tasks.clone(), socket.address().port());
         let attachment = Attachment {

@@ -2,9 +2,10 @@
 
 use std::mem;
 
-use bytes::{Buf, Bytes};
+use bytes::{Buf, BufMut, Bytes};
 use hopweave_proto::wire::{MAX_FRAME, Malformed};
 use quinn::RecvStream;
+use tokio::io::AsyncReadExt;
 
 /// Seven bits in each of three bytes hold any allowed length.
 const MAX_PREFIX_BITS: u32 = 21;
@@ -45,7 +46,7 @@ impl Decoder {
                 return Err(Malformed);
             }
         }
-        let count = input.len().min(self.length - self.body.len());
+        let count = input.len().min(self.missing());
         let needed = self.body.len() + count;
         if needed > self.body.capacity() {
             let capacity = (needed * GROWTH).min(self.length);
@@ -53,7 +54,16 @@ impl Decoder {
         }
         self.body.extend_from_slice(&input[..count]);
         input.advance(count);
-        Ok((self.body.len() == self.length).then(|| mem::take(self).body.into()))
+        Ok((self.missing() == 0).then(|| mem::take(self).body.into()))
+    }
+
+    fn missing(&self) -> usize {
+        self.length - self.body.len()
+    }
+
+    /// How much of the frame may be read straight into `body`.
+    fn room(&self) -> usize {
+        self.missing().min(self.body.capacity() - self.body.len())
     }
 }
 
@@ -81,7 +91,15 @@ impl FrameReader {
             }
             // Even an empty slice holds on to its buffer.
             self.chunk = Bytes::new();
-            self.chunk = self.stream.read_chunk(usize::MAX, true).await.ok()??.bytes;
+            let room = self.decoder.room();
+            if room == 0 {
+                self.chunk = self.stream.read_chunk(usize::MAX, true).await.ok()??.bytes;
+            } else {
+                // This takes the connection's lock once for many packets.
+                let mut body = (&mut self.decoder.body).limit(room);
+                let count = AsyncReadExt::read_buf(&mut self.stream, &mut body).await;
+                count.ok().filter(|&count| count > 0)?;
+            }
         }
     }
 }

@@ -20,6 +20,7 @@ use std::{
     time::Duration,
 };
 
+use futures_util::{FutureExt, StreamExt, stream::FuturesUnordered};
 use hopweave_proto::Id;
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit},
@@ -41,7 +42,7 @@ use self::{
     endpoint::kind_of,
     frames::FrameReader,
     hello::Hello,
-    outbox::{Outbox, Writer},
+    outbox::{Outbox, STREAMS, Writer},
 };
 use super::{Lock, NetEvent, context::LinkContext, util::Tasks};
 
@@ -259,14 +260,14 @@ impl Neighbours {
         tracing::debug!(?peer, module, "neighbour connected");
         self.changed.notify_one();
         (shared.emit(NetEvent::Connected(self.handle(neighbour)))).await;
-        tokio::select! {
-            biased;
-            () = writer.run(&neighbour.outbox) => {}
-            () = neighbour.read_notes(notes) => {}
-            () = neighbour.read_lane(shared) => {}
-            () = neighbour.read_lane(shared) => {}
-            () = neighbour.read_lane(shared) => {}
-        }
+        // Unlike `select!`, this polls only the stream that has woken.
+        let mut streams = FuturesUnordered::from_iter([
+            writer.run(&neighbour.outbox).boxed(),
+            neighbour.read_notes(notes).boxed(),
+        ]);
+        streams.extend((1..STREAMS).map(|_| neighbour.read_lane(shared).boxed()));
+        streams.next().await;
+        drop(streams);
         // Streams last as long as their connection, so if it is still open the peer is at fault.
         neighbour.close(Close::Malformed);
         let reason = neighbour.quic.close_reason().as_ref().map(kind_of);

@@ -3,6 +3,8 @@
 //! It keeps quinn's batched sends and receives, and adds what quinn's own socket lacks: it says
 //! when it has died, and lets its owner see and veto traffic.
 
+mod batch;
+
 use std::{
     fmt,
     io::{self, ErrorKind, IoSliceMut},
@@ -17,7 +19,10 @@ use quinn::{
     udp::{RecvMeta, Transmit, UdpSocketState},
 };
 use socket2::{Domain, Socket, Type};
-use tokio::io::Interest;
+use tokio::{io::Interest, sync::Notify, task::yield_now};
+
+use self::batch::Batch;
+use super::{Lock, util::Tasks};
 
 /// Asked for, not insisted on. The usual default overflows in a burst at gigabit rates.
 const BUFFER_SIZE: usize = 2 * 1024 * 1024;
@@ -87,16 +92,53 @@ pub(super) struct UdpSocket {
     state: UdpSocketState,
     address: SocketAddr,
     guard: Arc<dyn Guard>,
+    batch: Lock<Batch>,
+    /// Notified when the batch is left with datagrams in it.
+    unfinished: Notify,
 }
 
 impl UdpSocket {
-    pub fn new(socket: std::net::UdpSocket, guard: Arc<dyn Guard>) -> io::Result<Arc<Self>> {
-        Ok(Arc::new(Self {
+    pub fn new(
+        socket: std::net::UdpSocket,
+        guard: Arc<dyn Guard>,
+        tasks: &Tasks,
+    ) -> io::Result<Arc<Self>> {
+        let socket = Arc::new(Self {
             state: UdpSocketState::new((&socket).into())?,
             address: socket.local_addr()?,
             io: tokio::net::UdpSocket::from_std(socket)?,
             guard,
-        }))
+            batch: Lock::default(),
+            unfinished: Notify::new(),
+        });
+        tasks.spawn(socket.clone().finish_batches());
+        Ok(socket)
+    }
+
+    /// Sends a batch that is not full, as soon as the runtime has nothing else to do.
+    async fn finish_batches(self: Arc<Self>) {
+        loop {
+            self.unfinished.notified().await;
+            yield_now().await;
+            let flush = || self.batch.lock().flush(|it| self.transmit(it));
+            let _ = self.io.async_io(Interest::WRITABLE, flush).await;
+        }
+    }
+
+    /// Adds to the batch, or else sends it first. `WouldBlock` means that `next` was not taken.
+    fn enqueue(&self, next: &Transmit) -> io::Result<()> {
+        let (mut batch, segments) = (self.batch.lock(), self.state.max_gso_segments());
+        if !batch.append(next, segments) {
+            batch.flush(|it| self.transmit(it))?;
+            if !batch.append(next, segments) {
+                return self.transmit(next);
+            }
+        }
+        let more_fits = batch.has_room(next.contents.len(), segments);
+        if more_fits || batch.flush(|it| self.transmit(it)).is_err() {
+            self.unfinished.notify_one();
+        }
+        Ok(())
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -144,7 +186,7 @@ impl AsyncUdpSocket for UdpSocket {
     }
 
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
-        (self.io).try_io(Interest::WRITABLE, || self.transmit(transmit))
+        (self.io).try_io(Interest::WRITABLE, || self.enqueue(transmit))
     }
 
     fn poll_recv(
