@@ -90,7 +90,11 @@ fn count_events(node: &mut Node, kind: &str, mut count: usize) {
     while count > 0 {
         let event = node.next_event(Instant::now() + PATIENCE);
         let event = event.unwrap_or_else(|| panic!("{count} `{kind}` events never came"));
-        assert_ne!(event["event"], "error", "{event}");
+        // A ping that was lost while the mesh formed fails late. Only those have a `ref`.
+        assert!(
+            event["event"] != "error" || !event["ref"].is_null(),
+            "{event}"
+        );
         count -= usize::from(event["event"] == kind);
     }
 }
