@@ -13,8 +13,8 @@ use serde_json::json;
 
 use crate::mesh::{Member, Mesh, Router};
 
-/// The pause between the pings of a series.
-const INTERVAL: Duration = Duration::from_millis(20);
+/// The usual pause between the pings of a series.
+pub const INTERVAL: Duration = Duration::from_millis(20);
 /// How long a single ping has.
 const WAIT: Duration = Duration::from_secs(2);
 
@@ -23,15 +23,19 @@ type Listener<'a> = &'a mut dyn FnMut(Duration) -> ControlFlow<()>;
 
 impl Mesh<'_> {
     /// Pings from the first member to the last, until `listener` has had enough.
-    pub fn ping_across(&mut self, mut listener: impl FnMut(Duration) -> ControlFlow<()>) {
+    pub fn ping_across(
+        &mut self,
+        interval: Duration,
+        mut listener: impl FnMut(Duration) -> ControlFlow<()>,
+    ) {
         let to = self.members.last().unwrap().address.clone();
-        let ended = self.members[0].ping(&to, INTERVAL, PATIENCE, &mut listener);
+        let ended = self.members[0].ping(&to, interval, PATIENCE, &mut listener);
         assert!(ended.is_break(), "gave up waiting for pings");
     }
 
     /// Waits until the two ends reach each other.
     pub fn converge(&mut self) {
-        self.ping_across(|_| ControlFlow::Break(()));
+        self.ping_across(INTERVAL, |_| ControlFlow::Break(()));
     }
 }
 

@@ -12,6 +12,7 @@ use crate::{
     Options,
     mesh::{Contender, Mesh, iperf},
     network::{bytes_sent, line, wired},
+    ping::INTERVAL,
     table::{Bound::AtMost, Column, Row, Table},
 };
 
@@ -54,7 +55,7 @@ fn gap_in_pings(mesh: &mut Mesh, relays: &[Host]) -> f64 {
     thread::scope(|scope| {
         let cut = scope.spawn(|| silence_the_busier(relays));
         let (mut last, mut longest, mut since_cut) = (Instant::now(), Duration::ZERO, 0);
-        mesh.ping_across(|_| {
+        mesh.ping_across(INTERVAL, |_| {
             longest = longest.max(last.elapsed());
             last = Instant::now();
             since_cut += u32::from(cut.is_finished());

@@ -6,11 +6,15 @@ use crate::{
     Options,
     mesh::{Contender, Mesh},
     network::line,
+    ping::INTERVAL,
     table::{Bound::AtMost, Column, Row, Table, median},
 };
 
-const ROUND_TRIP: Row =
-    Row::new("round trip, three hops, ms", AtMost(0.5)).times(Column::Yggdrasil);
+/// After the longer pause the processor has slept, and every node runs from cold caches.
+const ROUND_TRIPS: [(&str, Duration); 2] = [
+    ("round trip, three hops, pings 20 ms apart, ms", INTERVAL),
+    ("the same, 2 ms apart", Duration::from_millis(2)),
+];
 const START: Row =
     Row::new("line of five, start to first round trip, s", AtMost(1.0)).times(Column::Babeld);
 
@@ -23,15 +27,18 @@ pub fn round_trip(options: &Options, table: &mut Table) {
         let mut mesh = Mesh::start(contender, &hosts);
         mesh.converge();
         thread::sleep(SETTLING);
-        let mut millis = Vec::new();
-        mesh.ping_across(|rtt| {
-            millis.push(rtt.as_secs_f64() * 1e3);
-            match millis.len() {
-                PINGS => ControlFlow::Break(()),
-                _ => ControlFlow::Continue(()),
-            }
-        });
-        table.record(ROUND_TRIP, contender.column(), median(millis));
+        for (what, interval) in ROUND_TRIPS {
+            let mut millis = Vec::new();
+            mesh.ping_across(interval, |rtt| {
+                millis.push(rtt.as_secs_f64() * 1e3);
+                match millis.len() {
+                    PINGS => ControlFlow::Break(()),
+                    _ => ControlFlow::Continue(()),
+                }
+            });
+            let row = Row::new(what, AtMost(0.5)).times(Column::Yggdrasil);
+            table.record(row, contender.column(), median(millis));
+        }
     }
 }
 

@@ -156,11 +156,9 @@ impl Driver {
         Ok(())
     }
 
-    pub(super) fn ping(&mut self, to: Id) -> oneshot::Receiver<Result<Pong, Error>> {
-        let (reply, answer) = oneshot::channel();
+    pub(super) fn ping(&mut self, to: Id, reply: oneshot::Sender<Result<Pong, Error>>) {
         let ping = self.router.ping(self.now(), self.router.id(), to);
         self.pings.insert(ping, reply);
-        answer
     }
 
     fn now(&self) -> Time {

@@ -29,14 +29,23 @@ impl Mesh {
         &self,
         work: impl FnOnce(&mut Driver) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        let (reply, answer) = oneshot::channel();
-        let call = Box::new(move |driver: &mut Driver| drop(reply.send(work(driver))));
-        self.0.send(call).await.map_err(|_| Error::Stopped)?;
-        answer.await.map_err(|_| Error::Stopped)
+        self.ask(|driver, reply| drop(reply.send(work(driver))))
+            .await
     }
 
     pub async fn ping(&self, to: Id) -> Result<Pong, Error> {
-        let answer = self.call(move |driver| driver.ping(to)).await?;
-        answer.await.unwrap_or(Err(Error::Stopped))
+        self.ask(move |driver, reply| driver.ping(to, reply))
+            .await?
+    }
+
+    /// Runs `work` on the task, and waits for the reply that it gives, at once or later.
+    async fn ask<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&mut Driver, oneshot::Sender<T>) + Send + 'static,
+    ) -> Result<T, Error> {
+        let (reply, answer) = oneshot::channel();
+        let call = Box::new(move |driver: &mut Driver| work(driver, reply));
+        self.0.send(call).await.map_err(|_| Error::Stopped)?;
+        answer.await.map_err(|_| Error::Stopped)
     }
 }

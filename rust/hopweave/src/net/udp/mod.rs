@@ -161,6 +161,25 @@ impl UdpSocket {
         });
     }
 
+    /// A batch that is not full has emptied the socket, which spares the call that would say so.
+    fn receive(&self, buffers: &mut [IoSliceMut], metas: &mut [RecvMeta]) -> io::Result<usize> {
+        let mut count = 0;
+        let result = self.io.try_io(Interest::READABLE, || {
+            count = self.state.recv((&self.io).into(), buffers, metas)?;
+            let emptied = cfg!(target_os = "linux") && count < buffers.len();
+            if emptied {
+                Err(ErrorKind::WouldBlock.into())
+            } else {
+                Ok(())
+            }
+        });
+        if count > 0 {
+            Ok(count)
+        } else {
+            result.map(|()| 0)
+        }
+    }
+
     /// Fails only with `WouldBlock`: any other error would end the QUIC connection's task.
     fn transmit(&self, transmit: &Transmit) -> io::Result<()> {
         let to = canonical(transmit.destination);
@@ -196,11 +215,7 @@ impl AsyncUdpSocket for UdpSocket {
         metas: &mut [RecvMeta],
     ) -> Poll<io::Result<usize>> {
         let count = loop {
-            let result = ready!(self.io.poll_recv_ready(cx)).and_then(|()| {
-                let receive = || self.state.recv((&self.io).into(), buffers, metas);
-                self.io.try_io(Interest::READABLE, receive)
-            });
-            match result {
+            match ready!(self.io.poll_recv_ready(cx)).and_then(|()| self.receive(buffers, metas)) {
                 Ok(count) => break count,
                 Err(error) if is_passing(&error) => {}
                 Err(error) => {
