@@ -14,7 +14,11 @@ use std::{
 
 use clap::Parser;
 use tokio::{runtime, sync::oneshot};
-use tracing_subscriber::{EnvFilter, filter::LevelFilter};
+use tracing_subscriber::{
+    filter::{LevelFilter, Targets},
+    fmt,
+    prelude::*,
+};
 
 /// Messaging with no server, across whatever links exist
 #[derive(Parser)]
@@ -53,12 +57,14 @@ fn run(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> 
 }
 
 fn log_to_stderr() {
-    let filter = EnvFilter::builder().with_default_directive(LevelFilter::WARN.into());
+    let wanted = std::env::var("RUST_LOG").ok().filter(|it| !it.is_empty());
+    let filter = wanted.and_then(|it| it.parse().ok());
+    let filter = filter.unwrap_or(Targets::new().with_default(LevelFilter::WARN));
     let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    tracing_subscriber::fmt()
-        .with_env_filter(filter.from_env_lossy())
-        .with_writer(io::stderr)
-        .with_ansi(colour)
+    let lines = fmt::layer().with_writer(io::stderr).with_ansi(colour);
+    tracing_subscriber::registry()
+        .with(filter)
+        .with(lines)
         .init();
 }
 

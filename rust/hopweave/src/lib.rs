@@ -19,8 +19,10 @@
 //! Start with [`Node`]. [`User`] has files, contacts and history, and [`link`] is for carrying
 //! the mesh over something new. Logs go to [`tracing`], and hold no key or plaintext.
 
+mod budget;
 mod error;
 mod event;
+mod fair;
 mod files;
 mod identity;
 pub mod link;

@@ -6,10 +6,12 @@
 //! This crate is internal and makes no promise of stability. Depend on `hopweave`.
 
 mod id;
+pub mod limits;
 mod link;
 pub mod mail;
 pub mod mesh;
 mod power;
+mod recent;
 pub mod sign;
 mod time;
 pub mod wire;

@@ -13,7 +13,7 @@ pub const VERSION: u8 = 1;
 pub const MAX_PAYLOAD: usize = 68 * 1024;
 
 /// The most bytes in one frame between neighbours: a full payload and its routing header.
-pub const MAX_FRAME: usize = 72 * 1024;
+pub const MAX_FRAME: usize = crate::limits::FRAME.most;
 
 /// Bytes that are not the value they should be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

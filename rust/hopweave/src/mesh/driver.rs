@@ -49,8 +49,8 @@ impl Driver {
     pub fn new(config: Config, roster: Roster, network: Network, post: &Post) -> Self {
         let epoch = watch::Sender::new(config.epoch);
         let mut driver = Self {
+            switchboard: Switchboard::new(&config.refusals),
             router: Router::new(Time::ZERO, config),
-            switchboard: Switchboard::new(),
             origin: Instant::now(),
             network,
             inlet: post.inlet(),
@@ -190,6 +190,7 @@ impl Driver {
             NetEvent::Frame { connection, frame } => {
                 if let Some(&port) = self.ports.get(&connection) {
                     self.router.receive(now, port, frame);
+                    return self.carry_out_for(Some(connection));
                 }
             }
             NetEvent::Disconnected(connection) => {
@@ -243,11 +244,16 @@ impl Driver {
     }
 
     fn carry_out(&mut self) {
+        self.carry_out_for(None);
+    }
+
+    /// What a frame brings about is charged to its connection, where queues are full.
+    fn carry_out_for(&mut self, cause: Option<ConnectionId>) {
         while let Some(output) = self.router.poll() {
             match output {
                 Output::Transmit { port, lane, frame } => {
                     if let Some(connection) = self.connections.get(&port) {
-                        connection.send(lane, frame);
+                        connection.send_for(cause, lane, frame);
                     }
                 }
                 Output::Close(port) => self.forget(port),

@@ -9,7 +9,11 @@ use std::{
     },
 };
 
-use hopweave_proto::{Module, PowerProfile, sign::Keypair};
+use hopweave_proto::{
+    Module, PowerProfile,
+    limits::{CONNECTION_MEMORY, CONNECTIONS, HANDSHAKES, Refusals},
+    sign::Keypair,
+};
 use tokio::{
     runtime::Handle,
     sync::{Semaphore, mpsc, watch},
@@ -17,13 +21,12 @@ use tokio::{
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
 use super::{Lock, NetEvent, find::Seeker, neighbour::Credentials, sizing::Sizing};
-use crate::link::{
-    LinkError, LinkFault, LinkId, LinkState, LinkStatus, LinkWarning, PeerAddress, WarningKind,
+use crate::{
+    budget::Budget,
+    link::{
+        LinkError, LinkFault, LinkId, LinkState, LinkStatus, LinkWarning, PeerAddress, WarningKind,
+    },
 };
-
-/// Over all links. Each link has a lower limit of its own.
-const MAX_CONNECTIONS: usize = 2048;
-const MAX_INBOUND_HANDSHAKES: usize = 256;
 
 /// A link is up, or has a reason not to be.
 pub(super) type Condition = Result<(), LinkFault>;
@@ -36,6 +39,8 @@ pub(super) struct Shared {
     pub stop: CancellationToken,
     pub connections: Arc<Semaphore>,
     pub handshakes: Arc<Semaphore>,
+    pub budget: Budget,
+    pub refusals: Refusals,
     pub power: watch::Sender<PowerProfile>,
     pub network_changed: watch::Sender<()>,
     pub peers: watch::Sender<BTreeSet<PeerAddress>>,
@@ -50,14 +55,17 @@ impl Shared {
         key: &Keypair,
         power: PowerProfile,
         events: mpsc::Sender<NetEvent>,
+        refusals: Refusals,
     ) -> Result<Self, LinkError> {
         Ok(Self {
             credentials: Credentials::new(key, "hopweave")?,
             runtime: Handle::try_current().map_err(LinkError::setup)?,
             tasks: TaskTracker::new(),
             stop: CancellationToken::new(),
-            connections: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
-            handshakes: Arc::new(Semaphore::new(MAX_INBOUND_HANDSHAKES)),
+            connections: Arc::new(Semaphore::new(CONNECTIONS.most)),
+            handshakes: Arc::new(Semaphore::new(HANDSHAKES.most)),
+            budget: Budget::new(CONNECTION_MEMORY, &refusals),
+            refusals,
             power: watch::Sender::new(power),
             network_changed: watch::Sender::new(()),
             peers: watch::Sender::default(),

@@ -21,7 +21,11 @@ mod worker;
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 
 use bytes::Bytes;
-use hopweave_proto::{Id, Module, PowerProfile, Speed, sign::Keypair};
+use hopweave_proto::{
+    Id, Module, PowerProfile, Speed,
+    limits::{INTERNET_PEERS, LINKS, Refusals},
+    sign::Keypair,
+};
 use tokio::sync::mpsc;
 
 use self::{
@@ -40,9 +44,6 @@ pub(crate) use self::{
 use crate::link::{
     Discovery, Link, LinkError, LinkId, LinkStatus, LinkWarning, PeerAddress, Polled,
 };
-
-const MAX_LINKS: usize = 64;
-const MAX_PEERS: usize = 256;
 
 /// What happens beneath routing.
 #[derive(Debug)]
@@ -80,9 +81,10 @@ impl Network {
         key: &Keypair,
         power: PowerProfile,
         events: mpsc::Sender<NetEvent>,
+        refusals: Refusals,
     ) -> Result<Self, LinkError> {
         Ok(Self(Arc::new(Manager {
-            shared: Arc::new(Shared::new(key, power, events)?),
+            shared: Arc::new(Shared::new(key, power, events, refusals)?),
             links: Lock::default(),
         })))
     }
@@ -143,8 +145,8 @@ impl Network {
         if shared.stop.is_cancelled() {
             return Err(LinkError::Stopped);
         }
-        if links.len() >= MAX_LINKS {
-            return Err(LinkError::TooManyLinks(MAX_LINKS));
+        if !shared.refusals.allow(LINKS, links.len() + 1) {
+            return Err(LinkError::TooManyLinks(LINKS.most));
         }
         let name = module.into();
         let link = LinkContext::new(shared.clone(), Module { name, speed }, sizing);
@@ -161,10 +163,10 @@ impl Network {
 
     /// Keeps a peer dialled whenever the Internet link is up.
     pub fn add_peer(&self, peer: PeerAddress) -> Result<(), LinkError> {
-        let mut result = Ok(());
-        self.0.shared.peers.send_if_modified(|peers| {
-            if peers.len() >= MAX_PEERS && !peers.contains(&peer) {
-                result = Err(LinkError::TooManyPeers(MAX_PEERS));
+        let (shared, mut result) = (&self.0.shared, Ok(()));
+        shared.peers.send_if_modified(|peers| {
+            if !peers.contains(&peer) && !shared.refusals.allow(INTERNET_PEERS, peers.len() + 1) {
+                result = Err(LinkError::TooManyPeers(INTERNET_PEERS.most));
             }
             result.is_ok() && peers.insert(peer)
         });

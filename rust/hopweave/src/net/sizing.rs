@@ -2,16 +2,19 @@
 
 use std::time::Duration;
 
-use hopweave_proto::Speed;
+use hopweave_proto::{
+    Speed,
+    limits::{BULK_QUEUE, CONTROL_QUEUE, HANDSHAKES, LINK_NEIGHBOURS, MESSAGE_QUEUE},
+};
 use quinn::{TransportConfig, VarInt};
 
-use crate::link::LinkInfo;
+use crate::{budget::KIB, link::LinkInfo};
 
 /// The size of a QUIC packet on a plugin link, and of every first packet.
 pub(super) const PACKET: usize = 1200;
 
-const KIB: usize = 1024;
-const MIB: usize = 1024 * KIB;
+/// What a connection may have in flight each way without borrowing.
+pub(super) const OWN_WINDOW: usize = 64 * KIB;
 
 const ASSUMED_SLOW_RATE: u32 = 5_000;
 
@@ -39,7 +42,7 @@ pub(super) struct Sizing {
 impl Sizing {
     pub const LAN: Self = Self {
         rate: None,
-        max_window: 2 * MIB,
+        max_window: 2048 * KIB,
         initial_rtt: Duration::from_millis(50),
         enough_neighbours: 12,
         max_neighbours: 128,
@@ -49,8 +52,8 @@ impl Sizing {
 
     pub const INTERNET: Self = Self {
         initial_rtt: Duration::from_millis(100),
-        max_neighbours: 1024,
-        max_inbound_handshakes: 128,
+        max_neighbours: LINK_NEIGHBOURS.most,
+        max_inbound_handshakes: HANDSHAKES.most / 2,
         ..Self::LAN
     };
 
@@ -93,22 +96,27 @@ impl Sizing {
     }
 
     /// How much bulk data QUIC may hold: enough to keep the path busy, and no more.
-    pub fn send_window(&self, congestion_window: u64, min_rtt: Duration) -> u64 {
+    pub fn send_window(&self, congestion_window: u64, min_rtt: Duration) -> usize {
         let by_rate = self.bytes_in(min_rtt + LINK_QUEUE_TIME, 2 * PACKET);
-        congestion_window.saturating_mul(2).min(by_rate as u64)
+        congestion_window.saturating_mul(2).min(by_rate as u64) as usize
+    }
+
+    /// The most that a peer's streams may have in flight together: more than bulk alone can use.
+    pub fn receive_window(&self) -> usize {
+        self.max_window + OWN_WINDOW
     }
 
     /// Control frames cannot be dropped, so their queue takes a whole routing table on any link.
     pub fn control_queue(&self) -> usize {
-        self.max_window.clamp(256 * KIB, MIB)
+        self.max_window.clamp(256 * KIB, CONTROL_QUEUE.most)
     }
 
     pub fn message_queue(&self) -> usize {
-        self.bytes_in(Duration::from_secs(1), 4 * KIB)
+        (self.bytes_in(Duration::from_secs(1), 4 * KIB)).min(MESSAGE_QUEUE.most)
     }
 
     pub fn bulk_queue(&self) -> usize {
-        self.bytes_in(Duration::from_millis(500), 2 * PACKET)
+        (self.bytes_in(Duration::from_millis(500), 2 * PACKET)).min(BULK_QUEUE.most)
     }
 
     /// How much leaves a queue at a time.
@@ -136,6 +144,7 @@ impl Sizing {
             .max_idle_timeout(Some(VarInt::from_u32(IDLE_TIMEOUT_MS).into()))
             .initial_rtt(self.initial_rtt)
             .stream_receive_window(VarInt::from_u32(self.max_window as u32))
+            .receive_window(VarInt::from_u32(OWN_WINDOW as u32))
             .allow_spin(false)
             // Some Android devices accept offloaded sends and then lose them.
             .enable_segmentation_offload(!cfg!(target_os = "android"));

@@ -2,7 +2,7 @@
 
 use std::{fmt, net::SocketAddr, path::PathBuf, sync::Arc};
 
-use hopweave_proto::{PowerProfile, mesh::Config};
+use hopweave_proto::{PowerProfile, limits::Refusals, mesh::Config};
 use tokio::sync::mpsc;
 use tokio_util::task::TaskTracker;
 use tracing::{Instrument, Span, field, info_span};
@@ -164,7 +164,7 @@ impl Builder {
     }
 
     async fn launch(self) -> Result<Node, Error> {
-        let relay = self.post.relay;
+        let (relay, refusals) = (self.post.relay, Refusals::default());
         let (to_mesh, from_post) = mpsc::channel(QUEUE);
         let (post, roster) = Post::start(self.post, to_mesh).await?;
         Span::current().record("id", field::debug(roster.node.id()));
@@ -172,7 +172,8 @@ impl Builder {
         let (to_router, from_net) = mpsc::channel(QUEUE);
         let prepared = async {
             let epoch = memory::next_epoch(&post).await?;
-            Ok((epoch, Network::new(&roster.node, self.power, to_router)?))
+            let network = Network::new(&roster.node, self.power, to_router, refusals.clone())?;
+            Ok((epoch, network))
         };
         let (epoch, network) = match prepared.await {
             Ok(prepared) => prepared,
@@ -186,6 +187,7 @@ impl Builder {
             power: self.power,
             vicinity: self.vicinity,
             epoch,
+            refusals: refusals.clone(),
             ..Config::new(roster.node.clone(), rand::random())
         };
         let driver = Driver::new(config, roster, network.clone(), &post);
@@ -211,6 +213,7 @@ impl Builder {
             network,
             streams,
             tasks,
+            refusals,
         }));
         if let Err(error) = files.and(self.links.start(&node.0).await) {
             node.stop().await;

@@ -5,7 +5,9 @@ mod links;
 mod memory;
 mod streams;
 
-use std::{fmt, path::PathBuf, sync::Arc};
+use std::{collections::BTreeMap, fmt, path::PathBuf, sync::Arc};
+
+use hopweave_proto::limits::Refusals;
 
 use tokio_util::task::TaskTracker;
 
@@ -28,6 +30,7 @@ struct Inner {
     network: Network,
     streams: Streams,
     tasks: TaskTracker,
+    refusals: Refusals,
 }
 
 impl Node {
@@ -106,6 +109,12 @@ impl Node {
     /// Removes a user other than the default one, with their key, messages and contacts.
     pub async fn remove_user(&self, id: Id) -> Result<(), Error> {
         self.0.post.remove_user(id).await
+    }
+
+    /// How often each of the node's limits has turned something away since it started, by the
+    /// limit's name in the manual. Those that never have are left out.
+    pub fn refusals(&self) -> BTreeMap<String, u64> {
+        self.0.refusals.by_name().collect()
     }
 
     /// Finishes the calls already made, tells the neighbours, and frees the data folder.

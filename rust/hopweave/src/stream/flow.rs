@@ -14,10 +14,10 @@ use quinn_proto::{Connection, ReadError, StreamId, VarInt, WriteError};
 
 use super::{
     StreamError,
-    budget::KIB,
     handle::Pipes,
     listener::{Answer, Reply},
 };
+use crate::budget::KIB;
 
 /// The credit that each direction starts with.
 pub(super) const FIRST_WINDOW: usize = 16 * KIB;

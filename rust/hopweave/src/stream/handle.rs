@@ -17,13 +17,11 @@ use tokio::{
     task::coop,
 };
 
-use super::{
-    StreamError,
+use super::{StreamError, flow::FIRST_WINDOW, pipe::Pipe};
+use crate::{
     budget::{Budget, KIB},
-    flow::FIRST_WINDOW,
-    pipe::Pipe,
+    net::Lock,
 };
-use crate::net::Lock;
 
 /// The least that a writer may be ahead of the network.
 pub(super) const MIN_UNSENT: usize = 4 * KIB;

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use hopweave_proto::Id;
+use hopweave_proto::{Id, limits::STREAMS};
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Stream, StreamError, switchboard::MAX_STREAMS};
+use super::{Stream, StreamError};
 use crate::net::Lock;
 
 /// Where the answer to a call is given. To drop it is to refuse.
@@ -74,7 +74,7 @@ impl Listeners {
         if ports.contains_key(&(user, port)) {
             return Err(StreamError::PortInUse);
         }
-        let (calls, listener) = mpsc::channel(MAX_STREAMS);
+        let (calls, listener) = mpsc::channel(STREAMS.most);
         ports.insert((user, port), calls);
         Ok(Listener(listener))
     }

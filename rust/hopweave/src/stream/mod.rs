@@ -4,7 +4,6 @@
 //! where the [`Switchboard`] has a [`session`] for each route group, and the session a [`flow`] for
 //! each stream. So a packet meets no queue, lock or other task between QUIC and the router.
 
-mod budget;
 mod congestion;
 mod error;
 mod flow;

@@ -11,13 +11,13 @@ use quinn_proto::{Connection, Dir, StreamEvent, StreamId};
 
 use super::{
     Stream, StreamError,
-    budget::{KIB, MAX_WINDOW},
     flow::{self, Call, Flow, Sent},
     handle::{Ends, MIN_UNSENT},
     notes::Notes,
-    quic::Quic,
+    quic::{MAX_WINDOW, Quic},
     switchboard::Commons,
 };
+use crate::budget::KIB;
 
 /// The most that a writer may be ahead of the network.
 const MAX_UNSENT: usize = 256 * KIB;

@@ -8,11 +8,8 @@ use std::{
 
 use bytes::Bytes;
 
-use super::{
-    StreamError,
-    budget::{KIB, Lease},
-    quic::MAX_PACKET,
-};
+use super::{StreamError, quic::MAX_PACKET};
+use crate::budget::{KIB, Lease};
 
 /// Smaller pieces are copied together. One that is kept may keep its whole packet alive.
 const KEEP_FROM: usize = MAX_PACKET / 2;
@@ -218,10 +215,14 @@ impl Pipe {
 
 #[cfg(test)]
 mod tests {
-    use super::{super::budget::Budget, *};
+    use hopweave_proto::limits::STREAM_MEMORY;
+
+    use super::*;
+    use crate::budget::Budget;
 
     fn pipe() -> Pipe {
-        Pipe::new(Budget::new().lease(64 * KIB), true)
+        let budget = Budget::new(STREAM_MEMORY, &Default::default());
+        Pipe::new(budget.lease(64 * KIB), true)
     }
 
     #[test]

@@ -13,11 +13,14 @@ use quinn_proto::{
     RandomConnectionIdGenerator, TransportConfig, VarInt,
 };
 
-use super::{
-    budget::{Budget, KIB, Lease, MAX_WINDOW},
-    congestion::Conditions,
+use super::congestion::Conditions;
+use crate::{
+    budget::{Budget, KIB, Lease},
+    net::{Credentials, SERVER_NAME},
 };
-use crate::net::{Credentials, SERVER_NAME};
+
+/// The most that one window grows to.
+pub(super) const MAX_WINDOW: usize = 2048 * KIB;
 
 /// Links cut packets up as they must, so this is limited only by how long one takes on a slow link:
 /// those in flight when a fast route dies are sent again at their full size.

@@ -18,14 +18,13 @@ use quinn_proto::{Event, StreamId, VarInt};
 
 use super::{
     DialOptions, StreamError,
-    budget::Budget,
     flow::Call,
     handle::Ends,
     mux::Mux,
     quic::{Port, Quic, Sink},
     switchboard::Commons,
 };
-use crate::net::Credentials;
+use crate::{budget::Budget, net::Credentials};
 
 /// How long a session with no streams waits for another call. The called end waits twice as long,
 /// so that it does not close just as a call is on its way.

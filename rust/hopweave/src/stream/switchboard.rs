@@ -8,6 +8,7 @@ use std::{
 
 use hopweave_proto::{
     Id, Time,
+    limits::{Limit, Refusals, STREAM_MEMORY, STREAM_SESSIONS, STREAM_SESSIONS_BY_PEER, STREAMS},
     mesh::{
         Metric, Router,
         label::{Descriptor, GroupEvent, GroupId},
@@ -18,27 +19,18 @@ use tokio::sync::{Semaphore, oneshot};
 
 use super::{
     DialOptions, Stream, StreamError,
-    budget::Budget,
     flow::Call,
     handle::{Ends, Pipes},
     listener::{Answer, Listeners},
     session::Session,
     wake::Wakeups,
 };
-use crate::net::Credentials;
+use crate::{budget::Budget, net::Credentials};
 
 /// The router's port for all sessions. An app's port travels inside, where relays cannot see it.
 const GROUP_PORT: u16 = 1;
 
 const PROTOCOL: &str = "hopweave-streams";
-
-/// These hold for calls made and for calls taken apart, so that callers cannot use up the places
-/// that the node's own apps need.
-pub(super) const MAX_STREAMS: usize = 256;
-const MAX_SESSIONS: usize = 64;
-
-/// How many sessions one caller may have.
-const MAX_SESSIONS_PER_PEER: usize = 8;
 
 /// The router, and the present by its clock and by quinn's.
 pub(crate) struct Carrier<'a> {
@@ -60,14 +52,17 @@ impl Carrier<'_> {
 pub(super) struct Commons {
     pub listeners: Arc<Listeners>,
     pub wakeups: Arc<Wakeups>,
+    /// Apart, so that callers cannot use up the places that the node's own apps need.
     pub inbound: Arc<Semaphore>,
     outbound: Arc<Semaphore>,
     budget: Budget,
+    refusals: Refusals,
 }
 
 impl Commons {
     pub fn pipes(&self, places: &Arc<Semaphore>, local: bool) -> Result<Arc<Pipes>, StreamError> {
         let place = places.clone().try_acquire_owned();
+        self.refusals.check(STREAMS, place.is_ok());
         let place = place.map_err(|_| StreamError::Busy)?;
         Ok(Pipes::new(&self.budget, place, local))
     }
@@ -86,14 +81,15 @@ pub(crate) struct Switchboard {
 }
 
 impl Switchboard {
-    pub fn new() -> Self {
+    pub fn new(refusals: &Refusals) -> Self {
         Self {
             commons: Commons {
                 listeners: Arc::new(Listeners::new()),
                 wakeups: Arc::default(),
-                inbound: Arc::new(Semaphore::new(MAX_STREAMS)),
-                outbound: Arc::new(Semaphore::new(MAX_STREAMS)),
-                budget: Budget::new(),
+                inbound: Arc::new(Semaphore::new(STREAMS.most)),
+                outbound: Arc::new(Semaphore::new(STREAMS.most)),
+                budget: Budget::new(STREAM_MEMORY, refusals),
+                refusals: refusals.clone(),
             },
             users: BTreeMap::new(),
             blocked: BTreeSet::new(),
@@ -167,7 +163,7 @@ impl Switchboard {
         let group = match self.sessions.iter().find(|(_, session)| suits(session)) {
             Some((&group, _)) => group,
             None => {
-                self.make_room(carrier, MAX_SESSIONS, |it| it.options.is_some())?;
+                self.make_room(carrier, STREAM_SESSIONS, |it| it.options.is_some())?;
                 (carrier.router).dial(carrier.time, from, to, GROUP_PORT, options.for_router())
             }
         };
@@ -210,11 +206,11 @@ impl Switchboard {
     fn make_room(
         &mut self,
         carrier: &mut Carrier,
-        limit: usize,
+        limit: Limit,
         of_kind: impl Fn(&Session) -> bool,
     ) -> Result<(), StreamError> {
         let rivals = self.sessions.iter().filter(|(_, session)| of_kind(session));
-        if rivals.clone().count() >= limit {
+        if !(self.commons.refusals).allow(limit, rivals.clone().count() + 1) {
             let idle = rivals.filter_map(|(&group, session)| Some((session.idle_since?, group)));
             let (_, group) = idle.min().ok_or(StreamError::Busy)?;
             self.close(carrier, group, StreamError::Lost);
@@ -260,8 +256,8 @@ impl Switchboard {
         let peer = descriptor.source;
         let credentials = self.admit(descriptor.destination, peer)?;
         let theirs = |it: &Session| it.options.is_none() && it.ends().peer == peer;
-        self.make_room(carrier, MAX_SESSIONS_PER_PEER, theirs)?;
-        self.make_room(carrier, MAX_SESSIONS, |it| it.options.is_none())?;
+        self.make_room(carrier, STREAM_SESSIONS_BY_PEER, theirs)?;
+        self.make_room(carrier, STREAM_SESSIONS, |it| it.options.is_none())?;
         // A caller who dials anew may have restarted, which nothing else shows for a minute.
         let earlier = self.sessions.values_mut().filter(|it| theirs(it));
         earlier.for_each(|session| session.challenge(carrier.now));

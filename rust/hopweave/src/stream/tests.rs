@@ -12,12 +12,11 @@ use quinn_proto::Dir;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::{
-    budget::Budget,
     flow::{FIRST_WINDOW, Flow},
     handle::Pipes,
     quic::{Port, Quic},
 };
-use crate::net::Credentials;
+use crate::{budget::Budget, net::Credentials};
 
 fn user(seed: u8) -> Credentials {
     Credentials::new(&Keypair::from_seed(&[seed; 32]), "test").unwrap()
@@ -40,7 +39,7 @@ struct Pair {
 impl Pair {
     /// A handshake between users 1 and 2, in which each expects the id given for the other.
     fn new(caller_as: Id, called_as: Id) -> Self {
-        let (now, path, budget) = (Instant::now(), Metric::default(), &Budget::new());
+        let (now, path, budget) = (Instant::now(), Metric::default(), &budget());
         let mut caller = Quic::dial(now, &user(1), called_as, path, budget).unwrap();
         let port = Port::answering(&user(2), caller_as, path).unwrap();
         let first = packets(now, &mut caller).remove(0);
@@ -86,7 +85,7 @@ fn a_peer_may_send_its_credit_and_not_a_byte_more() {
     let mut pair = Pair::new(user(1).id, user(2).id);
     let id = pair.caller.connection.streams().open(Dir::Bi).unwrap();
     let place = Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap();
-    let (pipes, (_reply, answer)) = (Pipes::new(&Budget::new(), place, false), oneshot::channel());
+    let (pipes, (_reply, answer)) = (Pipes::new(&budget(), place, false), oneshot::channel());
     let mut flow = Flow::ringing(id, pipes, answer, Waker::noop().clone(), pair.now);
 
     for (count, outcome) in [(FIRST_WINDOW, Ok(None)), (1, Err(Malformed))] {
@@ -102,4 +101,8 @@ fn a_peer_may_send_its_credit_and_not_a_byte_more() {
             outcome
         );
     }
+}
+
+fn budget() -> Budget {
+    Budget::new(hopweave_proto::limits::STREAM_MEMORY, &Default::default())
 }

@@ -13,10 +13,9 @@ use super::{
     limits,
     packet::{Frame, Initiating, Offer, Offering, Packet, Probe, Probing, Sealed, Token},
     rate::Limiter,
-    recent::Recent,
     sessions::{Session, Sessions},
 };
-use crate::{Time, sign::verify};
+use crate::{Time, recent::Recent, sign::verify};
 
 /// How long a one-time prekey waits to be used.
 const OFFER_LIFETIME: Duration = Duration::from_secs(600);

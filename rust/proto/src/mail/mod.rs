@@ -24,7 +24,6 @@ mod path;
 mod ratchet;
 mod rate;
 mod receive;
-mod recent;
 mod send;
 mod sessions;
 mod store;
@@ -52,10 +51,9 @@ use self::{
     order::Order,
     packet::Packet,
     path::Path,
-    recent::Recent,
     sessions::Sessions,
 };
-use crate::{Id, Port, Time};
+use crate::{Id, Port, Time, recent::Recent};
 
 /// How much of a message's lifetime a crash may leave uncounted when the wall clock is no help.
 const CHECKPOINT: Duration = Duration::from_secs(600);

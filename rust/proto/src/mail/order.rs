@@ -5,7 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Pair, limits, packet::Letter, recent::Recent};
+use super::{Pair, limits, packet::Letter};
+use crate::recent::Recent;
 
 /// The most bytes that one sender can have waiting: a full window and one more message.
 const STREAM_BYTES: usize = 512 << 10;

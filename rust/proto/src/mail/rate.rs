@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::{limits, recent::Recent};
-use crate::Time;
+use super::limits;
+use crate::{Time, recent::Recent};
 
 /// So many at once, and so many a second after that.
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::{
     PowerProfile,
+    limits::Refusals,
     sign::{Keypair, Strict, Verifier},
 };
 
@@ -25,6 +26,8 @@ pub struct Config {
     pub seed: [u8; 32],
     /// Checks signatures.
     pub verifier: Arc<dyn Verifier>,
+    /// Where it counts what its limits turn away.
+    pub refusals: Refusals,
 }
 
 impl Config {
@@ -45,6 +48,7 @@ impl Config {
             epoch: 1,
             seed,
             verifier: Arc::new(Strict),
+            refusals: Refusals::default(),
         }
     }
 }

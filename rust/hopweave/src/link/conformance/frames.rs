@@ -20,7 +20,7 @@ impl End {
     pub fn new(seed: u8) -> Result<Self, Failure> {
         let (sender, events) = mpsc::channel(1024);
         let key = Keypair::from_seed(&[seed; 32]);
-        let network = Network::new(&key, PowerProfile::Active, sender);
+        let network = Network::new(&key, PowerProfile::Active, sender, Default::default());
         let network = network.map_err(|error| Failure::new("start", error))?;
         Ok(Self { network, events })
     }

@@ -71,7 +71,7 @@ impl<C: Carrier> Finder<C> {
             neighbours: neighbours.clone(),
             endpoint,
             carrier,
-            resolver: Resolver::default(),
+            resolver: Resolver::new(&neighbours.link.shared.refusals),
             dials: JoinSet::new(),
             connected: BTreeMap::new(),
             up: false,

@@ -5,12 +5,14 @@
 
 use std::{collections::BTreeMap, net::SocketAddr, time::Duration};
 
-use hopweave_proto::Id;
+use hopweave_proto::{
+    Id,
+    limits::{LINK_ADDRESSES, Refusals},
+};
 use tokio::{sync::oneshot, time::Instant};
 
 use crate::net::{neighbour::Token, util::Backoff};
 
-const MAX_ADDRESSES: usize = 512;
 const MAX_PENDING: usize = 32;
 const MAX_WAITERS: usize = 8;
 
@@ -53,9 +55,18 @@ struct Pending {
 pub(super) struct Resolver {
     entries: BTreeMap<SocketAddr, Entry>,
     pending: BTreeMap<Id, Pending>,
+    refusals: Refusals,
 }
 
 impl Resolver {
+    pub fn new(refusals: &Refusals) -> Self {
+        let refusals = refusals.clone();
+        Self {
+            refusals,
+            ..Self::default()
+        }
+    }
+
     pub fn entries(&self) -> impl Iterator<Item = (SocketAddr, &Entry)> {
         self.entries.iter().map(|(&at, entry)| (at, entry))
     }
@@ -65,7 +76,8 @@ impl Resolver {
     }
 
     fn entry(&mut self, address: SocketAddr, now: Instant) -> &mut Entry {
-        if self.entries.len() >= MAX_ADDRESSES && !self.entries.contains_key(&address) {
+        let new = !self.entries.contains_key(&address);
+        if new && !self.refusals.allow(LINK_ADDRESSES, self.entries.len() + 1) {
             let worth = |it: &Entry| (it.dialling, it.peer.is_some(), it.reported, it.heard);
             if let Some((least, _)) = self.entries().min_by_key(|(_, entry)| worth(entry)) {
                 self.entries.remove(&least);
@@ -303,7 +315,7 @@ mod tests {
         for port in 2..1000 {
             resolver.heard(at(port), Token([2; 8]), Duration::ZERO, now + TIMEOUT);
         }
-        assert_eq!(resolver.entries().count(), MAX_ADDRESSES);
+        assert_eq!(resolver.entries().count(), LINK_ADDRESSES.most);
         assert_eq!(ask(&mut resolver, BOB, now + TIMEOUT).try_recv(), Ok(at(1)));
     }
 }

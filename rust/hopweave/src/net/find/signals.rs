@@ -2,7 +2,10 @@
 
 use std::net::SocketAddr;
 
-use hopweave_proto::wire;
+use hopweave_proto::{
+    limits::{BEACONS, Refusals},
+    wire,
+};
 use tokio::sync::{mpsc, watch};
 
 use crate::{
@@ -10,7 +13,7 @@ use crate::{
     net::{context::Condition, neighbour::Token},
 };
 
-const CAPACITY: usize = 2048;
+const CAPACITY: usize = 2 * BEACONS.most;
 
 const WHO: u8 = 1;
 const HERE: u8 = 2;
@@ -66,6 +69,7 @@ pub(super) struct Health {
 pub(in crate::net) struct Signals {
     queue: mpsc::Sender<Signal>,
     health: watch::Sender<Health>,
+    pub refusals: Refusals,
 }
 
 pub(in crate::net) struct Inbox {
@@ -73,14 +77,22 @@ pub(in crate::net) struct Inbox {
     pub(super) health: watch::Receiver<Health>,
 }
 
-pub(in crate::net) fn signals() -> (Signals, Inbox) {
+pub(in crate::net) fn signals(refusals: &Refusals) -> (Signals, Inbox) {
     let (queue, queued) = mpsc::channel(CAPACITY);
     let (health, watched) = watch::channel(Health::default());
     let inbox = Inbox {
         queue: queued,
         health: watched,
     };
-    (Signals { queue, health }, inbox)
+    let refusals = refusals.clone();
+    (
+        Signals {
+            queue,
+            health,
+            refusals,
+        },
+        inbox,
+    )
 }
 
 impl Signals {
@@ -90,7 +102,7 @@ impl Signals {
 
     /// Beacons get only half the queue, so that a flood of them cannot crowd out the link's word.
     pub fn heard(&self, from: SocketAddr, beacon: Beacon) {
-        if self.queue.capacity() > CAPACITY / 2 {
+        if (self.refusals).allow(BEACONS, CAPACITY - self.queue.capacity() + 1) {
             self.send(Signal::Heard(from, beacon));
         }
     }

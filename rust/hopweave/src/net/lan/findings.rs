@@ -2,13 +2,14 @@
 
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
 
+use hopweave_proto::limits::LAN_SERVICES;
+
 use super::fence::Fence;
 use crate::{
     link::{Advert, Discovery, DiscoveryReceiver, LinkFault, WarningKind},
     net::{Lock, find::Signal, neighbour::Token, udp::canonical, worker::Job},
 };
 
-const MAX_INSTANCES: usize = 256;
 const MAX_ADDRESSES: usize = 8;
 
 /// A DNS label has at most this many bytes.
@@ -47,7 +48,8 @@ impl Findings {
         let old = instances.remove(name).unwrap_or_default();
         let mut new = self.on_the_lan(addresses);
         let own = name == self.advert.lock().name;
-        if own || name.len() > MAX_NAME || instances.len() >= MAX_INSTANCES {
+        let refusals = &self.fence.signals.refusals;
+        if own || name.len() > MAX_NAME || !refusals.allow(LAN_SERVICES, instances.len() + 1) {
             new.clear();
         }
         // A node that changes its token is listed under two names for a moment.

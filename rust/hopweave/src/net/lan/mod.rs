@@ -57,7 +57,7 @@ impl Lan {
 
 impl Driver for Lan {
     async fn run(&mut self, neighbours: &Arc<Neighbours>) -> Result<Infallible, LinkFault> {
-        let (signals, inbox) = find::signals();
+        let (signals, inbox) = find::signals(&neighbours.link.shared.refusals);
         let fence = Arc::new(Fence::new(signals));
         let socket = UdpSocket::new(self.host.bind()?, fence.clone(), &neighbours.tasks)?;
         let endpoint = neighbours.endpoint(socket.clone(), Role::Accepts)?;

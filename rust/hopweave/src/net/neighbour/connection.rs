@@ -13,8 +13,10 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::{
+    callers::Origin,
     frames::FrameReader,
     hello::{Hello, Token},
+    inflow::Inflow,
     outbox::Outbox,
     room::Claim,
 };
@@ -41,10 +43,16 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    /// Queues a frame. If its lane is full it is dropped, and for control the connection closes.
+    /// Queues a frame of this node's own.
     pub fn send(&self, lane: Lane, frame: Bytes) {
+        self.send_for(None, lane, frame);
+    }
+
+    /// Queues a frame that another connection may have brought about. If its lane is full, the cause
+    /// of the most frames there loses one, and for control the connection closes.
+    pub fn send_for(&self, cause: Option<ConnectionId>, lane: Lane, frame: Bytes) {
         if let Some(neighbour) = self.neighbour.upgrade()
-            && !neighbour.outbox.push(Some(lane), frame)
+            && !neighbour.outbox.push(Some(lane), cause, frame)
             && lane == Lane::Control
         {
             neighbour.close(Close::Overflow);
@@ -91,7 +99,10 @@ pub(in crate::net) struct Neighbour {
     /// Cancelled once the router has been told that the connection is over.
     pub gone: CancellationToken,
     pub(super) quic: quinn::Connection,
+    /// Where its handshake was made from.
+    pub(super) origin: Origin,
     pub(super) outbox: Outbox,
+    pub(super) inflow: Lock<Inflow>,
     pub(super) session: [u8; 8],
     pub(super) tokens: Lock<[Token; 3]>,
     pub(super) claim: Claim,
@@ -121,7 +132,7 @@ impl Neighbour {
     }
 
     pub(super) fn greet(&self, hello: &Hello) {
-        self.outbox.push(None, hello.encode());
+        self.outbox.push(None, None, hello.encode());
     }
 
     /// Sends `hello`, and closes the connection if nothing is acknowledged in good time.
@@ -146,11 +157,12 @@ impl Neighbour {
 
     /// Passes on the frames of the next lane that the peer uses, whichever it is.
     pub(super) async fn read_lane(&self, shared: &Shared) {
-        let Some(mut lane) = FrameReader::accept(&self.quic).await else {
+        let Some(mut lane) = FrameReader::accept(&self.quic, &shared.refusals).await else {
             return;
         };
         let connection = self.id;
         while let Some(frame) = lane.next().await {
+            self.inflow.lock().on_read(&self.quic, frame.len());
             shared.emit(NetEvent::Frame { connection, frame }).await;
         }
     }

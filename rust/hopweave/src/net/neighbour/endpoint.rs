@@ -7,9 +7,14 @@ use quinn::{
     AsyncUdpSocket, Connecting, ConnectionError, ConnectionIdGenerator, Endpoint, EndpointConfig,
     Incoming, TransportConfig,
 };
-use tokio::{sync::Semaphore, time::timeout};
+use tokio::time::timeout;
 
-use super::{Claim, Neighbours, SERVER_NAME, outbox::STREAMS, tls};
+use super::{
+    Claim, Neighbours, SERVER_NAME,
+    callers::{Callers, Origin, Place},
+    outbox::STREAMS,
+    tls,
+};
 use crate::{link::LinkFault, net::sizing::PACKET};
 
 /// Whether an endpoint takes calls.
@@ -125,34 +130,33 @@ impl Neighbours {
     }
 
     async fn accept(self: Arc<Self>, endpoint: Endpoint) {
-        let limit = self.link.sizing.max_inbound_handshakes;
-        let slots = Arc::new(Semaphore::new(limit));
+        let callers = Callers::new(self.link.clone());
         while let Some(incoming) = endpoint.accept().await {
-            // Half of the slots are kept for callers that have shown their address to be real.
-            if slots.available_permits() <= limit / 2 && incoming.may_retry() {
+            if callers.is_busy() && incoming.may_retry() {
                 let _ = incoming.retry();
                 continue;
             }
-            let permits = [&slots, &self.link.shared.handshakes];
-            let [Ok(on_link), Ok(overall)] = permits.map(|it| it.clone().try_acquire_owned())
-            else {
+            let Some(place) = callers.admit(Origin::of(incoming.remote_address())) else {
                 // The caller will send its first packet again, and there may be room by then.
                 incoming.ignore();
                 continue;
             };
             let neighbours = self.clone();
             self.tasks.spawn(async move {
-                if let Err(refusal) = neighbours.answer(incoming).await {
+                if let Err(refusal) = neighbours.answer(incoming, place).await {
                     tracing::debug!(%refusal, "a call came to nothing");
                 }
-                drop((on_link, overall));
             });
         }
     }
 
-    async fn answer(self: &Arc<Self>, incoming: Incoming) -> Result<(), Refusal> {
+    async fn answer(self: &Arc<Self>, incoming: Incoming, place: Place) -> Result<(), Refusal> {
         let connecting = incoming.accept().map_err(Refusal::other)?;
-        self.adopt(self.prove(connecting).await?, Claim::Met).await
+        let proved = self.prove(connecting).await?;
+        if !place.charge() {
+            return Err(Refusal::Full);
+        }
+        self.adopt(proved, Claim::Met).await
     }
 }
 

@@ -3,7 +3,10 @@
 use std::mem;
 
 use bytes::{Buf, BufMut, Bytes};
-use hopweave_proto::wire::{MAX_FRAME, Malformed};
+use hopweave_proto::{
+    limits::{FRAME, Refusals},
+    wire::{MAX_FRAME, Malformed},
+};
 use quinn::RecvStream;
 use tokio::io::AsyncReadExt;
 
@@ -71,22 +74,25 @@ pub(super) struct FrameReader {
     stream: RecvStream,
     decoder: Decoder,
     chunk: Bytes,
+    refusals: Refusals,
 }
 
 impl FrameReader {
     /// Reads the next stream that the peer opens.
-    pub async fn accept(connection: &quinn::Connection) -> Option<Self> {
+    pub async fn accept(connection: &quinn::Connection, refusals: &Refusals) -> Option<Self> {
         Some(Self {
             stream: connection.accept_uni().await.ok()?,
             decoder: Decoder::default(),
             chunk: Bytes::new(),
+            refusals: refusals.clone(),
         })
     }
 
     /// The next frame, or `None` if the stream has ended or broken the rules.
     pub async fn next(&mut self) -> Option<Bytes> {
         loop {
-            if let Some(frame) = self.decoder.decode(&mut self.chunk).ok()? {
+            let decoded = self.decoder.decode(&mut self.chunk);
+            if let Some(frame) = decoded.inspect_err(|_| self.refusals.note(FRAME)).ok()? {
                 return Some(frame);
             }
             // Even an empty slice holds on to its buffer.

@@ -3,13 +3,16 @@
 //! Two nodes may finish several handshakes with each other at once. The one with the higher key
 //! offers each, by sending its hello. The other alone decides, and accepts one by answering.
 
+mod callers;
 mod connection;
 mod endpoint;
 mod frames;
 mod hello;
+mod inflow;
 mod outbox;
 mod room;
 mod tls;
+mod writer;
 
 use std::{
     collections::BTreeMap,
@@ -21,13 +24,25 @@ use std::{
 };
 
 use futures_util::{FutureExt, StreamExt, stream::FuturesUnordered};
-use hopweave_proto::Id;
+use hopweave_proto::{
+    Id,
+    limits::{CONNECTIONS, LINK_NEIGHBOURS, Refusals},
+};
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit},
     time::timeout,
 };
 use tokio_util::sync::CancellationToken;
 
+use self::{
+    callers::Origin,
+    endpoint::kind_of,
+    frames::FrameReader,
+    hello::Hello,
+    inflow::Inflow,
+    outbox::{Outbox, STREAMS},
+    writer::Writer,
+};
 pub(super) use self::{
     connection::{Close, Neighbour},
     endpoint::{Proved, Refusal, Role},
@@ -37,12 +52,6 @@ pub(super) use self::{
 pub(crate) use self::{
     connection::{Connection, ConnectionId},
     tls::{Credentials, SERVER_NAME},
-};
-use self::{
-    endpoint::kind_of,
-    frames::FrameReader,
-    hello::Hello,
-    outbox::{Outbox, STREAMS, Writer},
 };
 use super::{Lock, NetEvent, context::LinkContext, util::Tasks};
 
@@ -167,15 +176,18 @@ impl Neighbours {
 
     async fn agree(self: &Arc<Self>, proved: &Proved, claim: Claim) -> Result<(), Refusal> {
         let Proved { peer, quic } = proved;
-        let sizing = self.link.sizing;
-        let decides = self.link.shared.credentials.id < *peer;
-        self.check_room(*peer, claim)?;
+        let (sizing, shared) = (self.link.sizing, &self.link.shared);
+        let decides = shared.credentials.id < *peer;
+        let origin = Origin::of(quic.remote_address());
+        // Checked early too, so that a peer is not offered a connection that cannot be kept.
+        drop(self.find_room(&self.table.lock(), (*peer, origin), claim)?);
 
-        let outbox = Outbox::new(&sizing);
-        outbox.push(None, self.hello().encode());
-        let mut writer = Writer::open(quic, sizing).await.ok_or(Refusal::Closed)?;
+        let outbox = Outbox::new(&self.link);
+        outbox.push(None, None, self.hello().encode());
+        let writer = Writer::open(quic, &self.link).await;
+        let mut writer = writer.ok_or(Refusal::Closed)?;
         let greeting = tokio::select! {
-            greeting = read_hello(quic) => greeting,
+            greeting = read_hello(quic, &shared.refusals) => greeting,
             () = writer.run(&outbox), if !decides => None,
         };
         let (notes, hello) = greeting.ok_or(Refusal::Closed)?;
@@ -184,7 +196,9 @@ impl Neighbours {
             peer: *peer,
             gone: CancellationToken::new(),
             quic: quic.clone(),
+            origin,
             outbox,
+            inflow: Lock::new(Inflow::new(&shared.budget, sizing.receive_window())),
             session: hello.session,
             tokens: Lock::new(hello.tokens(*peer)),
             claim,
@@ -227,11 +241,10 @@ impl Neighbours {
         if !neighbour.is_open() {
             return Err(Refusal::Closed);
         }
-        let limit = self.link.sizing.max_neighbours;
-        let displaced = room::displaced(&table, limit, neighbour.peer, neighbour.claim)?;
-        let slot = self.link.shared.connections.clone().try_acquire_owned();
-        let slot = slot.map_err(|_| Refusal::Full)?;
+        let newcomer = (neighbour.peer, neighbour.origin);
+        let (slot, displaced) = self.find_room(&table, newcomer, neighbour.claim)?;
         if let Some(displaced) = displaced {
+            self.link.shared.refusals.note(LINK_NEIGHBOURS);
             displaced.close(Close::Full);
         }
         Ok(Ok(Admitted {
@@ -241,13 +254,22 @@ impl Neighbours {
         }))
     }
 
-    /// Refuses early, so that a peer is not offered a connection that cannot be kept.
-    fn check_room(&self, peer: Id, claim: Claim) -> Result<(), Refusal> {
-        if self.link.shared.connections.available_permits() == 0 {
-            return Err(Refusal::Full);
-        }
-        let limit = self.link.sizing.max_neighbours;
-        room::displaced(&self.table.lock(), limit, peer, claim).map(drop)
+    /// A place among the node's connections, and whoever must leave this link to make room.
+    fn find_room(
+        &self,
+        table: &BTreeMap<Id, Arc<Neighbour>>,
+        newcomer: (Id, Origin),
+        claim: Claim,
+    ) -> Result<(OwnedSemaphorePermit, Option<Arc<Neighbour>>), Refusal> {
+        let LinkContext { shared, sizing, .. } = &*self.link;
+        let refuse = |limit| {
+            shared.refusals.note(limit);
+            Refusal::Full
+        };
+        let slot = shared.connections.clone().try_acquire_owned();
+        let slot = slot.map_err(|_| refuse(CONNECTIONS))?;
+        let displaced = room::displaced(table, sizing.max_neighbours, newcomer, claim);
+        Ok((slot, displaced.map_err(|_| refuse(LINK_NEIGHBOURS))?))
     }
 
     async fn serve(self: Arc<Self>, admitted: Admitted, mut writer: Writer, notes: FrameReader) {
@@ -290,8 +312,8 @@ impl Neighbours {
     }
 }
 
-async fn read_hello(quic: &quinn::Connection) -> Option<(FrameReader, Hello)> {
-    let mut notes = FrameReader::accept(quic).await?;
+async fn read_hello(quic: &quinn::Connection, refusals: &Refusals) -> Option<(FrameReader, Hello)> {
+    let mut notes = FrameReader::accept(quic, refusals).await?;
     let hello = Hello::decode(&notes.next().await?)?;
     Some((notes, hello))
 }

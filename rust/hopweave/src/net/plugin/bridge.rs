@@ -15,7 +15,10 @@ use std::{
     time::Duration,
 };
 
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{
+    PowerProfile,
+    limits::{LINK_ADDRESSES, PLUGIN_INBOX, Refusals},
+};
 use quinn::{
     AsyncUdpSocket, UdpPoller,
     udp::{RecvMeta, Transmit},
@@ -32,9 +35,6 @@ use crate::{
         worker::Waker,
     },
 };
-
-const MAX_ADDRESSES: usize = 512;
-const MAX_RECEIVED: usize = 1024;
 
 pub(super) struct Bridge {
     pub signals: Signals,
@@ -57,6 +57,7 @@ pub(super) struct State {
     pub stopped: bool,
     received: VecDeque<(SocketAddr, Vec<u8>)>,
     reader: Option<task::Waker>,
+    refusals: Refusals,
 }
 
 /// A link address that we have heard from or been told of.
@@ -94,7 +95,8 @@ impl Remote {
 
 impl State {
     fn remote(&mut self, alias: SocketAddr, address: &str) -> &mut Remote {
-        if self.remotes.len() >= MAX_ADDRESSES && !self.remotes.contains_key(&alias) {
+        let new = !self.remotes.contains_key(&alias);
+        if new && !self.refusals.allow(LINK_ADDRESSES, self.remotes.len() + 1) {
             let idlest = self.remotes.iter().min_by_key(|(_, remote)| remote.used);
             if let Some((&idlest, _)) = idlest {
                 self.forget(idlest);
@@ -124,8 +126,11 @@ impl State {
 impl Bridge {
     pub fn new(signals: Signals, worker: Waker, sizing: &Sizing) -> Arc<Self> {
         Arc::new(Self {
+            state: Lock::new(State {
+                refusals: signals.refusals.clone(),
+                ..State::default()
+            }),
             signals,
-            state: Lock::default(),
             worker,
             aliases: RandomState::new(),
             max_queued: sizing.link_queue(),
@@ -173,7 +178,7 @@ impl Listener for Bridge {
         let Some(packet) = packet else { return };
         if let Some(beacon) = Beacon::decode(&packet) {
             self.signals.heard(alias, beacon);
-        } else if state.received.len() < MAX_RECEIVED {
+        } else if state.refusals.allow(PLUGIN_INBOX, state.received.len() + 1) {
             state.received.push_back((alias, packet));
             let reader = state.reader.take();
             drop(state);

@@ -54,7 +54,7 @@ impl Plugin {
 
 impl Driver for Plugin {
     async fn run(&mut self, neighbours: &Arc<Neighbours>) -> Result<Infallible, LinkFault> {
-        let (signals, inbox) = find::signals();
+        let (signals, inbox) = find::signals(&neighbours.link.shared.refusals);
         let bridge = Bridge::new(signals, self.0.waker(), &neighbours.link.sizing);
         let endpoint = neighbours.endpoint(bridge.clone(), Role::Accepts)?;
         self.0.assign(Some(bridge.clone()));

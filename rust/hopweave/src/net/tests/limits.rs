@@ -2,12 +2,13 @@
 
 use std::{net::SocketAddr, ops::RangeInclusive};
 
+use hopweave_proto::limits::*;
 use tokio::sync::Semaphore;
 
 use super::*;
 use crate::{
     link::{LinkError, PeerAddress},
-    net::{ConnectionId, MAX_PEERS, context::Shared, internet::Internet, sizing::Sizing},
+    net::{ConnectionId, context::Shared, internet::Internet, sizing::Sizing},
 };
 
 /// Node 1, with as many neighbours as a slow link takes and more that call in vain.
@@ -55,6 +56,7 @@ fn leave(permits: &Semaphore, count: usize) {
 async fn on_a_full_link_those_sought_displace_strangers_up_to_a_share_and_then_each_other() {
     let (medium, mut hub, _callers) = full_hub().await;
     assert_eq!(hub.new_peers().len(), 32);
+    assert!(shared(&hub).refusals.of(LINK_NEIGHBOURS) > 0);
     let _wanted = leaves(&medium, 40..=48);
     let mut sought = Vec::new();
     for seed in 40..=48 {
@@ -110,6 +112,7 @@ async fn the_limit_on_connections_spans_links_and_a_freed_place_is_used_again() 
     let mut second = Node::on(&far, 3);
     sleep(20 * SECOND).await;
     assert_eq!((node.new_peers(), second.new_peers()), (vec![], vec![]));
+    assert!(shared(&node).refusals.of(CONNECTIONS) > 0);
 
     first.network.shutdown().await;
     meet(&mut node, &mut second).await;
@@ -123,6 +126,7 @@ async fn calls_wait_while_the_node_has_no_handshake_to_spare() {
     leave(&shared(&b).handshakes, 0);
     sleep(20 * SECOND).await;
     assert_eq!(a.new_peers(), []);
+    assert!(shared(&a).refusals.of(HANDSHAKES) > 0);
 
     shared(&a).handshakes.add_permits(1);
     meet(&mut a, &mut b).await;
@@ -136,9 +140,13 @@ async fn a_peer_too_many_is_refused_until_one_is_removed() {
     let node = Node::new(1);
     let peer = |port| PeerAddress::from(SocketAddr::from(([127, 0, 0, 1], port as u16)));
     let add = |port: usize| node.network.add_peer(peer(port));
-    (1..=MAX_PEERS).try_for_each(add).unwrap();
-    assert_eq!(add(MAX_PEERS + 1), Err(LinkError::TooManyPeers(MAX_PEERS)));
+    (1..=INTERNET_PEERS.most).try_for_each(add).unwrap();
+    assert_eq!(
+        add(INTERNET_PEERS.most + 1),
+        Err(LinkError::TooManyPeers(INTERNET_PEERS.most))
+    );
     assert_eq!(add(1), Ok(()));
+    assert_eq!(shared(&node).refusals.of(INTERNET_PEERS), 1);
     node.network.remove_peer(&peer(1));
-    assert_eq!(add(MAX_PEERS + 1), Ok(()));
+    assert_eq!(add(INTERNET_PEERS.most + 1), Ok(()));
 }

@@ -97,7 +97,7 @@ async fn showing_a_key_without_its_secret_gets_no_connection() {
     let medium = Medium::new(1);
     let (events, _unread) = tokio::sync::mpsc::channel(64);
     let key = Keypair::from_seed(&[9; 32]);
-    let mut shared = Shared::new(&key, Default::default(), events).unwrap();
+    let mut shared = Shared::new(&key, Default::default(), events, Default::default()).unwrap();
     shared.credentials.claim(id(2));
     let (shared, links) = (Arc::new(shared), Lock::default());
     let impostor = Network(Arc::new(Manager { shared, links }));

@@ -13,7 +13,8 @@ use rand::rngs::StdRng;
 use super::Channel;
 use crate::{
     Id, Time,
-    mail::{Pair, limits, recent::Recent},
+    mail::{Pair, limits},
+    recent::Recent,
 };
 
 /// How many absent peers are probed without waiting for a round.

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 type Rank = (bool, u64);
 
 /// A table that, when full, drops the oldest entry about a stranger, or failing that the oldest.
-pub(super) struct Recent<K, V> {
+pub(crate) struct Recent<K, V> {
     entries: BTreeMap<K, (Rank, V)>,
     ranks: BTreeMap<Rank, K>,
     capacity: usize,
