@@ -147,7 +147,18 @@ impl Neighbour {
         }
     }
 
-    pub(super) async fn read_notes(&self, mut notes: FrameReader) {
+    /// Reads all four streams, the most urgent first, until one ends.
+    pub(super) async fn read(&self, notes: FrameReader, shared: &Shared) {
+        tokio::select! {
+            biased;
+            () = self.read_notes(notes) => {}
+            () = self.read_lane(shared) => {}
+            () = self.read_lane(shared) => {}
+            () = self.read_lane(shared) => {}
+        }
+    }
+
+    async fn read_notes(&self, mut notes: FrameReader) {
         while let Some(note) = notes.next().await {
             if let Some(hello) = Hello::decode(&note) {
                 *self.tokens.lock() = hello.tokens(self.peer);
@@ -156,7 +167,7 @@ impl Neighbour {
     }
 
     /// Passes on the frames of the next lane that the peer uses, whichever it is.
-    pub(super) async fn read_lane(&self, shared: &Shared) {
+    async fn read_lane(&self, shared: &Shared) {
         let Some(mut lane) = FrameReader::accept(&self.quic, &shared.refusals).await else {
             return;
         };

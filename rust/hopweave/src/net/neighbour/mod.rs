@@ -35,13 +35,8 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use self::{
-    callers::Origin,
-    endpoint::kind_of,
-    frames::FrameReader,
-    hello::Hello,
-    inflow::Inflow,
-    outbox::{Outbox, STREAMS},
-    writer::Writer,
+    callers::Origin, endpoint::kind_of, frames::FrameReader, hello::Hello, inflow::Inflow,
+    outbox::Outbox, writer::Writer,
 };
 pub(super) use self::{
     connection::{Close, Neighbour},
@@ -282,14 +277,12 @@ impl Neighbours {
         tracing::debug!(?peer, module, "neighbour connected");
         self.changed.notify_one();
         (shared.emit(NetEvent::Connected(self.handle(neighbour)))).await;
-        // Unlike `select!`, this polls only the stream that has woken.
-        let mut streams = FuturesUnordered::from_iter([
+        // Unlike `select!`, this polls only the half that has woken.
+        let halves = [
             writer.run(&neighbour.outbox).boxed(),
-            neighbour.read_notes(notes).boxed(),
-        ]);
-        streams.extend((1..STREAMS).map(|_| neighbour.read_lane(shared).boxed()));
-        streams.next().await;
-        drop(streams);
+            neighbour.read(notes, shared).boxed(),
+        ];
+        FuturesUnordered::from_iter(halves).next().await;
         // Streams last as long as their connection, so if it is still open the peer is at fault.
         neighbour.close(Close::Malformed);
         let reason = neighbour.quic.close_reason().as_ref().map(kind_of);
