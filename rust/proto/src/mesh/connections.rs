@@ -33,11 +33,13 @@ impl Router {
     /// Takes a frame from a neighbour.
     pub fn receive(&mut self, now: Time, port: Port, bytes: Bytes) {
         self.cx.now = now;
-        if self.neighbours.heard(now, port) {
+        let frame = Frame::decode(bytes);
+        let data = matches!(&frame, Ok(Some(frame)) if frame.is_data());
+        if self.neighbours.heard(now, port, data) {
             tracing::debug!(port = port.0, "a neighbour answers again");
             self.link_changed(port);
         }
-        match Frame::decode(bytes) {
+        match frame {
             Ok(Some(frame)) => self.on_frame(port, frame),
             Ok(None) => tracing::trace!(port = port.0, "skipped a frame of an unknown kind"),
             Err(wire::Malformed) => {

@@ -125,6 +125,11 @@ impl Frame {
         }
     }
 
+    /// Whether it is traffic, whose sender watches that the link goes on answering.
+    pub(super) fn is_data(&self) -> bool {
+        matches!(self, Self::Packet(_) | Self::Label(_) | Self::Call(_))
+    }
+
     /// The frame's bytes.
     pub fn encode(&self) -> Bytes {
         match self {

@@ -19,7 +19,7 @@ impl Pace {
         cycle_secs: 10,
     };
     pub const SLOWEST: Self = Self {
-        ping_secs: 60,
+        ping_secs: 75,
         cycle_secs: 300,
     };
 

@@ -46,7 +46,7 @@ fn an_active_node_keeps_to_the_pace_of_a_low_neighbour() {
     let mut world = mesh_of(1, nodes, &plain(&line(2)));
     for node in 0..2 {
         assert_eq!(
-            count_sent(&mut world, 600, node, |f| matches!(f, Frame::Ping)),
+            count_sent(&mut world, 750, node, |f| matches!(f, Frame::Ping)),
             10
         );
         assert_eq!(
@@ -65,7 +65,7 @@ fn both_ends_of_a_quiet_link_ping_in_one_exchange_which_the_slower_starts() {
         let leader = usize::from(profiles[0] != profiles[1] || world.id(1) < world.id(0));
         let mut pings = Vec::new();
         world.take_records();
-        for step in 0..18_500 {
+        for step in 0..23_000 {
             world.run_for(millis(10));
             for record in world.take_records() {
                 if let Record::Sent { from, frame, .. } = record
@@ -145,6 +145,33 @@ fn a_silent_relay_is_routed_round_within_a_second_and_disconnected_only_later() 
         assert!(!closed(&mut world));
         world.run_for(secs(15));
         assert!(closed(&mut world));
+    }
+}
+
+#[test]
+fn the_end_that_only_listens_routes_round_a_silent_relay_within_a_second_too() {
+    for seed in 0..10 {
+        let mut world = mesh_of(seed, with_power(&[PowerProfile::Low; 3]), &plain(&line(3)));
+        world.probe(0, world.id(2), 0);
+        world.run_for(millis(20));
+        world.stop(1);
+        world.run_for(secs(1));
+        assert_eq!(world.route(2, 0), None, "seed {seed}");
+    }
+}
+
+#[test]
+fn a_new_links_cost_is_right_within_seconds_in_the_low_profile() {
+    let mut world = World::new(1);
+    for node in with_power(&[PowerProfile::Low; 2]) {
+        world.add_node(node);
+    }
+    world.add_link(0, 1, LinkSpec::fast("lan", millis(50)));
+    world.run_for(secs(1));
+    world.link_mut(0).delay = millis(1);
+    world.run_for(secs(4));
+    for (from, to) in [(0, 1), (1, 0)] {
+        assert_eq!(world.route(from, to).unwrap().metric.rtt(), millis(2));
     }
 }
 

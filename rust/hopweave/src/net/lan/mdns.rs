@@ -26,38 +26,67 @@ const ASKING: Duration = Duration::from_secs(5);
 const TTL_SECS: u32 = 20 * 60;
 
 #[derive(Default)]
-pub(super) struct Mdns {
-    /// With the full name that it advertises.
-    daemon: Lock<Option<(ServiceDaemon, String)>>,
-    browser: Lock<Option<AbortOnDropHandle<()>>>,
+pub(super) struct Mdns(Lock<Option<Running>>);
+
+/// One daemon advertises and another browses, so that a new token costs neither the cache nor any
+/// queries. One daemon could unregister a name, but it repeats that goodbye on the wrong interfaces,
+/// and everyone there then asks after the address in it.
+struct Running {
+    responder: Daemon,
+    browsing: AbortOnDropHandle<()>,
+    browser: Daemon,
+}
+
+/// Says goodbye and ends when dropped.
+struct Daemon(ServiceDaemon);
+
+impl Daemon {
+    fn new() -> mdns_sd::Result<Self> {
+        let daemon = Self(ServiceDaemon::new()?);
+        // The link watches the interfaces and restarts us, so the daemon need not wake to look.
+        daemon.0.set_ip_check_interval(0)?;
+        let no_lan = IfPredicate::new(|it| it.is_loopback() || is_cellular(&it.name));
+        daemon.0.disable_interface(IfKind::Predicate(no_lan))?;
+        Ok(daemon)
+    }
+
+    fn advertising(advert: &Advert) -> mdns_sd::Result<Self> {
+        let daemon = Self::new()?;
+        daemon.0.register(describe(advert)?)?;
+        Ok(daemon)
+    }
+
+    fn finish(self) {
+        if let Ok(stopped) = self.0.shutdown() {
+            let _ = stopped.recv_timeout(PATIENCE);
+        }
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        let _ended = self.0.shutdown();
+    }
 }
 
 impl Mdns {
     fn try_start(&self, advert: &Advert, receiver: DiscoveryReceiver) -> mdns_sd::Result<()> {
-        // Held to the end, so that no renaming comes before the first name is registered.
-        let mut running = self.daemon.lock();
-        let (service, daemon) = (describe(advert)?, ServiceDaemon::new()?);
-        *running = Some((daemon.clone(), service.get_fullname().into()));
-        // The link watches the interfaces and restarts us, so the daemon need not wake to look.
-        daemon.set_ip_check_interval(0)?;
-        let no_lan = IfPredicate::new(|it| it.is_loopback() || is_cellular(&it.name));
-        daemon.disable_interface(IfKind::Predicate(no_lan))?;
-        daemon.register(service)?;
-
-        let browser = tokio::spawn(browse(daemon, receiver));
-        *self.browser.lock() = Some(AbortOnDropHandle::new(browser));
+        let (responder, browser) = (Daemon::advertising(advert)?, Daemon::new()?);
+        let browsing = AbortOnDropHandle::new(tokio::spawn(browse(browser.0.clone(), receiver)));
+        *self.0.lock() = Some(Running {
+            responder,
+            browsing,
+            browser,
+        });
         Ok(())
     }
 
-    /// Replaces the advert of a running daemon, and says whether it could. That does not block, and
-    /// spares the queries, answers and group memberships of a new start.
+    /// Replaces the advert if this is running, and says whether it could. It waits for nothing.
     pub fn rename(&self, advert: &Advert) -> bool {
-        let mut running = self.daemon.lock();
-        let (Some((daemon, name)), Ok(service)) = (&mut *running, describe(advert)) else {
-            return false;
-        };
-        let old = std::mem::replace(name, service.get_fullname().into());
-        daemon.unregister(&old).is_ok() && daemon.register(service).is_ok()
+        self.0.lock().as_mut().is_some_and(|running| {
+            let responder = Daemon::advertising(advert);
+            responder.map(|new| running.responder = new).is_ok()
+        })
     }
 }
 
@@ -67,10 +96,11 @@ impl Discovery for Mdns {
     }
 
     fn stop(&self) {
-        self.browser.lock().take();
-        let daemon = self.daemon.lock().take();
-        if let Some(Ok(stopped)) = daemon.map(|(daemon, _)| daemon.shutdown()) {
-            let _ = stopped.recv_timeout(PATIENCE);
+        let running = self.0.lock().take();
+        if let Some(running) = running {
+            drop(running.browsing);
+            running.responder.finish();
+            running.browser.finish();
         }
     }
 }

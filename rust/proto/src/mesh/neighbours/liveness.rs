@@ -46,7 +46,7 @@ pub(super) struct Liveness {
     pub rtt: Rtt,
     patience: &'static Patience,
     heard: Time,
-    /// When data first went out since the neighbour was last heard.
+    /// When data first went out since the neighbour was last heard, or just after its own last came.
     data_waiting: Option<Time>,
     /// When the ping that is still unanswered went out.
     ping: Option<Time>,
@@ -74,14 +74,18 @@ impl Liveness {
     }
 
     /// Notes a frame of any kind, and says whether it ends a silence.
-    pub fn heard(&mut self, now: Time) -> bool {
+    ///
+    /// Data that stops coming is watched too. Otherwise the end that heard last would notice a dead
+    /// link only once it had something to answer, and an outage would last twice as long. The sender
+    /// pings first if it is there, so that costs nothing.
+    pub fn heard(&mut self, now: Time, data: bool) -> bool {
         self.heard = now;
-        self.data_waiting = None;
+        self.data_waiting = data.then(|| now + self.patience.before_ping / 4 + self.rtt.settled());
         std::mem::take(&mut self.silent)
     }
 
     pub fn sent_data(&mut self, now: Time) {
-        self.data_waiting.get_or_insert(now);
+        self.data_waiting = Some(self.data_waiting.map_or(now, |since| since.min(now)));
     }
 
     /// Says whether to send a ping: on a reliable connection a second would prove nothing more.

@@ -76,7 +76,8 @@ impl Neighbour {
     }
 
     fn next(&self) -> Option<(Time, Verdict)> {
-        self.liveness.next(self.turns.overdue())
+        let curious = self.liveness.rtt.is_tentative();
+        self.liveness.next(self.turns.next(curious))
     }
 
     fn due(&self) -> Option<Time> {
@@ -206,8 +207,8 @@ impl Neighbours {
     }
 
     /// Notes a frame of any kind, and says whether it ends a silence.
-    pub fn heard(&mut self, now: Time, port: Port) -> bool {
-        self.update(port, |neighbour| neighbour.liveness.heard(now))
+    pub fn heard(&mut self, now: Time, port: Port, data: bool) -> bool {
+        self.update(port, |neighbour| neighbour.liveness.heard(now, data))
     }
 
     pub fn on_ping(&mut self, cx: &mut Context, port: Port) {

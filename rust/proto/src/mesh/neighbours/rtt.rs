@@ -5,6 +5,13 @@ use std::{collections::VecDeque, time::Duration};
 use crate::Speed;
 
 const SAMPLES: usize = 7;
+/// The fewest that have a median worth the name.
+const FIRST_SAMPLES: usize = 3;
+
+/// The least that the settled figure falls by, and rises by. A busy processor or a dozing radio only
+/// ever adds time, and following that would change routes across the mesh for no gain.
+const LEAST_FALL: Duration = Duration::from_millis(1);
+const LEAST_RISE: Duration = Duration::from_millis(5);
 
 /// The last few measurements, and the figure that routing uses.
 #[derive(Debug)]
@@ -43,12 +50,21 @@ impl Rtt {
             Speed::Slow => sorted[0],
             _ => sorted[(sorted.len() - 1) / 2],
         };
-        let tolerance = (self.settled / 4).max(Duration::from_millis(1));
+        let least = match typical > self.settled {
+            true => LEAST_RISE,
+            false => LEAST_FALL,
+        };
+        let tolerance = (self.settled / 4).max(least);
         let moved = typical.abs_diff(self.settled) > tolerance;
         if moved {
             self.settled = typical;
         }
         moved
+    }
+
+    /// Whether the figure rests on too few measurements, taken while the connection was new and busy.
+    pub fn is_tentative(&self) -> bool {
+        self.samples.len() < FIRST_SAMPLES
     }
 
     pub fn settled(&self) -> Duration {
@@ -77,6 +93,11 @@ mod tests {
     #[test]
     fn jitter_and_spikes_leave_the_figure_alone() {
         assert_eq!(after(&[20, 23, 900, 18, 24, 700, 22, 17, 24]), 20);
+    }
+
+    #[test]
+    fn a_few_milliseconds_of_load_do_not_raise_the_figure() {
+        assert_eq!(after(&[4, 1, 1, 5, 6, 5, 6, 6]), 1);
     }
 
     #[test]

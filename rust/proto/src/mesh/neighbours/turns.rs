@@ -13,6 +13,9 @@ const LATE: Duration = Duration::from_secs(1);
 /// A leader with data to send pings often, and the follower joins in only after this pause.
 const PAUSE: Duration = Duration::from_millis(2_500);
 
+/// The pause between a connection's first pings, so that its cost is known long before a slow beat.
+const SOON: Duration = Duration::from_secs(2);
+
 pub(super) struct Turns {
     /// The interval at which the neighbour is to ping, unless this node leads.
     followed: Option<Duration>,
@@ -50,8 +53,11 @@ impl Turns {
         !self.leads() && now - self.pinged >= PAUSE
     }
 
-    /// When a follower stops waiting for the leader.
-    pub fn overdue(&self) -> Option<Time> {
+    /// When to ping unprompted: soon if `curious`, or else when a follower stops waiting.
+    pub fn next(&self, curious: bool) -> Option<Time> {
+        if curious {
+            return Some(self.pinged + SOON);
+        }
         Some(self.exchanged + self.followed? + LATE)
     }
 }
