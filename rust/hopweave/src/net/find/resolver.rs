@@ -118,10 +118,12 @@ impl Resolver {
         entry.heard.replace(now).is_none()
     }
 
+    /// A token that was heard at the address lately outranks the one that is reported.
     pub fn report(&mut self, address: SocketAddr, token: Option<Token>, now: Instant) {
         let entry = self.entry(address, now);
         entry.reported = true;
-        entry.token = entry.token.or(token);
+        let heard = entry.token.filter(|_| entry.is_fresh(now));
+        entry.token = heard.or(token).or(entry.token);
     }
 
     pub fn withdraw(&mut self, address: SocketAddr) {
@@ -277,6 +279,20 @@ mod tests {
         assert_eq!(cached.try_recv(), Ok(at(1)));
         let mut late = ask(&mut resolver, BOB, now + LIFETIME);
         assert_eq!(late.try_recv(), Err(TryRecvError::Empty));
+    }
+
+    /// Or a neighbour's unreachable second address would come to look like a stranger's, and be asked
+    /// at for ever.
+    #[test]
+    fn a_silent_address_follows_the_token_that_it_is_listed_under() {
+        let now = Instant::now();
+        let mut resolver = knowing_bob(now);
+        for token in [Token([1; 8]), Token([2; 8])] {
+            resolver.report(at(1), Some(token), now);
+            resolver.report(at(2), Some(token), now);
+            assert_eq!(resolver.get(at(1)).unwrap().token, Some(Token([1; 8])));
+            assert_eq!(resolver.get(at(2)).unwrap().token, Some(token));
+        }
     }
 
     #[test]
