@@ -10,9 +10,9 @@ use crate::{
     report::{Figures, Picture},
 };
 
-/// Idle traffic is counted by the cycle. It rises for as long as the first new propagation ids are
+/// Idle traffic is counted by the cycle at rest. It rises for as long as new propagation ids are first
 /// spreading, and is taken when a cycle costs within this share of the one before.
-const CYCLE: Duration = Duration::from_secs(10);
+const CYCLE: Duration = Duration::from_secs(80);
 const LEVEL: f64 = 0.03;
 const MAX_CYCLES: usize = 30;
 /// A probe that has not arrived this long after the last one that moved is lost.
@@ -188,6 +188,7 @@ impl<'a> Run<'a> {
                 .collect()
         };
         let rate = |(after, before): (u64, u64)| (after - before) as f64 / CYCLE.as_secs_f64();
+        self.wait(CYCLE);
         for _ in 0..MAX_CYCLES {
             let (before, last): (_, f64) = (sent(&self.world), self.idle.iter().sum());
             self.wait(CYCLE);

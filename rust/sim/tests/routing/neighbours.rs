@@ -28,22 +28,33 @@ fn count_sent(world: &mut World, seconds: u64, from: usize, kind: fn(&Frame) -> 
 }
 
 #[test]
-fn active_nodes_ping_every_five_seconds_and_propagate_every_ten() {
+fn active_nodes_exchange_pings_every_five_seconds() {
     let mut world = mesh(1, &line(2));
-    assert_eq!(
-        count_sent(&mut world, 100, 0, |f| matches!(f, Frame::Ping)),
-        20
-    );
-    assert_eq!(
-        count_sent(&mut world, 100, 0, |f| matches!(f, Frame::Updates(_))),
-        10
-    );
+    world.run_for(secs(30));
+    let leader = usize::from(world.id(1) < world.id(0));
+    let mut pings = |node| count_sent(&mut world, 150, node, |f| matches!(f, Frame::Ping));
+    assert_eq!([pings(leader), pings(1 - leader)], [30, 10]);
+}
+
+#[test]
+fn active_nodes_propagate_every_ten_seconds_after_a_change_and_every_eighty_at_rest() {
+    let mut world = mesh(1, &line(2));
+    let updates = |world: &mut World, seconds| {
+        count_sent(world, seconds, 0, |f| matches!(f, Frame::Updates(_)))
+    };
+    world.run_for(secs(60));
+    assert_eq!(updates(&mut world, 800), 10);
+    let newcomer = world.add_node(NodeSpec::default());
+    world.add_link(1, newcomer, LinkSpec::default());
+    world.run_for(secs(5));
+    assert_eq!(updates(&mut world, 30), 3);
 }
 
 #[test]
 fn an_active_node_keeps_to_the_pace_of_a_low_neighbour() {
     let nodes = with_power(&[PowerProfile::Active, PowerProfile::Low]);
     let mut world = mesh_of(1, nodes, &plain(&line(2)));
+    world.run_for(secs(75));
     for node in 0..2 {
         assert_eq!(
             count_sent(&mut world, 750, node, |f| matches!(f, Frame::Ping)),

@@ -162,7 +162,7 @@ fn a_node_restored_from_a_backup_recovers() {
 fn routes_outlive_the_end_of_a_hash_chain() {
     let mut world = mesh(10, &line(3));
     world.take_records();
-    world.run_for(secs(3_000));
+    world.run_for(secs(22_000));
     let outputs = world.outputs();
     assert!((0..3).all(|node| outputs.iter().any(|&(by, _)| by == node)));
     assert!(

@@ -9,8 +9,6 @@ use std::{
     sync::Arc,
 };
 
-use hopweave_proto::PowerProfile;
-
 use super::{Host, Subnet, fence::Fence};
 use crate::net::{
     find::Beacon,
@@ -25,8 +23,8 @@ pub(super) struct Beacons {
     port: u16,
     /// For IPv4 and IPv6. Each is opened when first needed, and tried again if that fails.
     sockets: [Option<UdpSocket>; 2],
-    /// Where the families take turns, whether IPv6 had the last.
-    turn: Option<bool>,
+    /// Whether IPv6 had the last turn.
+    ipv6: bool,
 }
 
 impl Beacons {
@@ -37,27 +35,20 @@ impl Beacons {
             tasks,
             port,
             sockets: [None, None],
-            turn: None,
+            ipv6: true,
         }
     }
 
-    /// In the low profile, an interface with both families sends routine beacons in each by turns.
-    /// Nearly always either will do, and a peer that only one reaches is still found.
-    pub fn set_power(&mut self, power: PowerProfile) {
-        self.turn = (power == PowerProfile::Low).then_some(true);
-    }
-
+    /// An interface with both families sends routine beacons in each by turns. Nearly always either
+    /// will do, and a peer that has only one sends all its own in that.
     pub fn broadcast(&mut self, beacon: Beacon) {
         let datagram = [&beacon.encode()[..], &self.port.to_be_bytes()].concat();
         let mut sent = BTreeSet::new();
         let subnets = self.fence.subnets();
-        let turn = self.turn.as_mut().filter(|_| !beacon.asks).map(|ipv6| {
-            *ipv6 = !*ipv6;
-            *ipv6
-        });
+        self.ipv6 ^= !beacon.asks;
         for subnet in &subnets {
             if let Some(to) = subnet.everyone()
-                && !turn.is_some_and(|ipv6| sits_out(subnet, &subnets, ipv6))
+                && (beacon.asks || !sits_out(subnet, &subnets, self.ipv6))
                 && sent.insert(to)
                 && let Err(error) = self.send(&datagram, to)
             {

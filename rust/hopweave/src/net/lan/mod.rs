@@ -13,7 +13,6 @@ use std::{
     time::Duration,
 };
 
-use hopweave_proto::PowerProfile;
 use tokio::runtime::Handle;
 
 pub(crate) use self::findings::Findings;
@@ -138,10 +137,6 @@ impl Carrier for Attachment<'_> {
 
     fn broadcast(&mut self, beacon: Beacon) {
         self.beacons.broadcast(beacon);
-    }
-
-    fn set_power(&mut self, power: PowerProfile) {
-        self.beacons.set_power(power);
     }
 
     fn handicap(&self, address: SocketAddr) -> Duration {

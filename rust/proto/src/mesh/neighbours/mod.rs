@@ -214,7 +214,8 @@ impl Neighbours {
     pub fn on_ping(&mut self, cx: &mut Context, port: Port) {
         cx.send(port, &Frame::Pong);
         self.end_wait(port, |neighbour| {
-            if neighbour.turns.heard_ping(cx.now) {
+            let changing = neighbour.liveness.rtt.is_changing();
+            if neighbour.turns.heard_ping(cx.now, changing) {
                 neighbour.ping(cx, port);
             }
         });

@@ -50,16 +50,24 @@ impl Rtt {
             Speed::Slow => sorted[0],
             _ => sorted[(sorted.len() - 1) / 2],
         };
-        let least = match typical > self.settled {
-            true => LEAST_RISE,
-            false => LEAST_FALL,
-        };
-        let tolerance = (self.settled / 4).max(least);
-        let moved = typical.abs_diff(self.settled) > tolerance;
+        let moved = self.is_far(typical);
         if moved {
             self.settled = typical;
         }
         moved
+    }
+
+    fn is_far(&self, figure: Duration) -> bool {
+        let least = match figure > self.settled {
+            true => LEAST_RISE,
+            false => LEAST_FALL,
+        };
+        figure.abs_diff(self.settled) > (self.settled / 4).max(least)
+    }
+
+    /// Whether more measurements like the last would move the figure.
+    pub fn is_changing(&self) -> bool {
+        self.samples.back().is_some_and(|&last| self.is_far(last))
     }
 
     /// Whether the figure rests on too few measurements, taken while the connection was new and busy.

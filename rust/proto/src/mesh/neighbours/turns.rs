@@ -1,7 +1,8 @@
 //! Which end of a connection starts its routine exchange of pings.
 //!
 //! One end leads, and pings on its own beat. The other sends its ping in the packet that holds its
-//! answer. So a quiet link wakes once in an interval and not twice, and carries four packets, not six.
+//! answer. So a quiet link wakes once in an interval and not twice, and carries three or four packets,
+//! not six.
 
 use std::time::Duration;
 
@@ -10,8 +11,10 @@ use crate::{Id, Time, mesh::pace::Pace};
 /// How late the leader's ping may be before the follower sends its own.
 const LATE: Duration = Duration::from_secs(1);
 
-/// A leader with data to send pings often, and the follower joins in only after this pause.
-const PAUSE: Duration = Duration::from_millis(2_500);
+/// The leader's ping shows that it is there, so the follower's own only measures the link. It joins
+/// in after this pause, or the shorter one while the round trip seems to be changing.
+const PAUSE: Duration = Duration::from_millis(12_500);
+const SHORT_PAUSE: Duration = Duration::from_millis(2_500);
 
 /// The pause between a connection's first pings, so that its cost is known long before a slow beat.
 const SOON: Duration = Duration::from_secs(2);
@@ -48,9 +51,9 @@ impl Turns {
     }
 
     /// Notes the neighbour's ping, and says whether to send one with the answer.
-    pub fn heard_ping(&mut self, now: Time) -> bool {
+    pub fn heard_ping(&mut self, now: Time, changing: bool) -> bool {
         self.exchanged = now;
-        !self.leads() && now - self.pinged >= PAUSE
+        !self.leads() && now - self.pinged >= if changing { SHORT_PAUSE } else { PAUSE }
     }
 
     /// When to ping unprompted: soon if `curious`, or else when a follower stops waiting.

@@ -16,15 +16,25 @@ use crate::{
 /// A change goes out at once, and any that follow it this closely go out together.
 const FLUSH_GAP: Duration = Duration::from_millis(50);
 
+/// Once nothing has changed for this long, cycles are this far apart at the least. New ids are then
+/// only a sign of life, and whoever needs one sooner asks.
+const CALM_AFTER: Duration = Duration::from_secs(40);
+const CALM_CYCLE: Duration = Duration::from_secs(80);
+
 impl Tables {
     /// Starts a new cycle, for this node and for each neighbour, when it is their turn.
     pub(in crate::mesh) fn beat(&mut self, cx: &Context, neighbours: &Neighbours) {
         let pace = neighbours.pace();
-        if !pace.is_turn(pace.cycle(), self.cycled, cx.now) {
+        if !pace.is_turn(pace.cycle(), self.swept, cx.now) {
+            return;
+        }
+        self.swept = cx.now;
+        self.sweep(cx);
+        self.flush.request(cx.now);
+        if cx.now - self.changed > CALM_AFTER && !pace.is_turn(CALM_CYCLE, self.cycled, cx.now) {
             return;
         }
         self.cycled = cx.now;
-        self.sweep(cx);
         for (_, origin) in self.origins.values_mut() {
             origin.exceed(origin.proof.id());
         }
@@ -36,7 +46,6 @@ impl Tables {
             exchange.cycle_due =
                 cycle == pace.cycle() || pace.is_turn(cycle, exchange.cycled, cx.now);
         }
-        self.flush.request(cx.now);
     }
 
     pub(in crate::mesh) fn on_resend(&mut self, cx: &Context, port: Port, slots: &[Slot]) {
@@ -60,6 +69,7 @@ impl Tables {
         }
         let rerouted = !self.rerouted.is_empty();
         if rerouted {
+            self.changed = cx.now;
             self.choose_vicinity();
         }
         for user in std::mem::take(&mut self.rerouted) {

@@ -52,7 +52,10 @@ impl Tables {
                     touched.extend(self.advance(cx, source, slot, step, link));
                 }
                 Update::Measure(slot, metric) => touched.extend(self.measure(port, slot, metric)),
-                Update::Withdraw(slot) => touched.extend(self.vacate(cx, port, slot)),
+                Update::Withdraw(slot) => {
+                    self.changed = cx.now;
+                    touched.extend(self.vacate(cx, port, slot));
+                }
             }
         }
         if !missed.is_empty() {
@@ -92,6 +95,7 @@ impl Tables {
         if let Some(exchange) = self.exchanges.get_mut(&port) {
             exchange.behind = true;
         }
+        self.changed = cx.now;
         self.flush.request(cx.now);
     }
 

@@ -79,7 +79,10 @@ pub(super) struct Tables {
     requests: Requests,
     presence: Presence,
     flush: Throttle,
+    /// When routes were last expired, new ids last passed on, and a route or link last changed.
+    swept: Time,
     cycled: Time,
+    changed: Time,
 }
 
 impl Tables {
@@ -96,7 +99,9 @@ impl Tables {
             requests: Requests::default(),
             presence: Presence::default(),
             flush: Throttle::default(),
+            swept: now,
             cycled: now,
+            changed: now,
         }
     }
 
