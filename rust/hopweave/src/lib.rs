@@ -24,6 +24,9 @@ mod error;
 mod event;
 mod fair;
 mod files;
+#[cfg(feature = "harness")]
+#[doc(hidden)]
+pub mod harness;
 mod identity;
 pub mod link;
 mod mesh;

@@ -2,6 +2,7 @@
 
 mod bench;
 mod bindings;
+mod fuzz;
 mod setup;
 mod shell;
 mod suites;
@@ -23,6 +24,8 @@ enum Task {
     },
     /// Measure Hopweave beside Yggdrasil, babeld and bare quinn
     Bench(bench::Bench),
+    /// Fuzz every decoder, and a whole node
+    Fuzz(fuzz::Fuzz),
     /// Make a jar and a Swift package for this machine, in target/dist
     Bindings {
         /// Build quickly, and without optimising Hopweave itself
@@ -40,6 +43,7 @@ fn main() -> ExitCode {
         Task::Test { suites } if suites.is_empty() => test(clap::ValueEnum::value_variants()),
         Task::Test { suites } => test(&suites),
         Task::Bench(bench) => report(bench.run()),
+        Task::Fuzz(fuzz) => report(fuzz.run()),
         Task::Bindings { debug } => report(bindings::package(debug)),
         Task::Android => report(bindings::android::package()),
         Task::Ios => report(bindings::ios::package()),

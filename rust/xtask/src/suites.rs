@@ -24,7 +24,7 @@ const NETWORK_TOOLS: &[Tool] = &[
 ];
 
 const SCRIPTS: &str = ".ci/run tests/isolate tests/check-mobile tests/with-swift \
-    tests/lint-python \
+    tests/lint-python rust/hostile/instrument \
     tests/ble-vm/each tests/ble-vm/fetch tests/ble-vm/guest tests/ble-vm/init tests/ble-vm/run \
     tests/ble-vm/stack bindings/kotlin/run bindings/kotlin/two-hosts bindings/swift/run \
     bindings/swift/meet ios/typecheck";

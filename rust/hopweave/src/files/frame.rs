@@ -89,7 +89,7 @@ impl Frame {
         timeout(patience, search).await?
     }
 
-    fn decode(bytes: &[u8]) -> Result<Option<Self>, wire::Malformed> {
+    pub fn decode(bytes: &[u8]) -> Result<Option<Self>, wire::Malformed> {
         let (kind, body) = wire::split::<u32>(bytes)?;
         Ok(Some(match kind {
             1 => wire::decode(body).map(|(id, offset)| Self::Fetch(id, offset))?,

@@ -9,6 +9,8 @@ mod dispatch;
 mod draft;
 mod fetch;
 mod frame;
+#[cfg(feature = "harness")]
+pub(crate) mod fuzz;
 mod meter;
 pub(crate) mod name;
 mod partial;

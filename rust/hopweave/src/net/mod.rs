@@ -6,6 +6,8 @@
 
 mod context;
 mod find;
+#[cfg(feature = "harness")]
+pub(crate) mod fuzz;
 mod internet;
 mod lan;
 mod neighbour;

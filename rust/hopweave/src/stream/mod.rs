@@ -7,6 +7,8 @@
 mod congestion;
 mod error;
 mod flow;
+#[cfg(feature = "harness")]
+pub(crate) mod fuzz;
 mod handle;
 mod listener;
 mod mux;

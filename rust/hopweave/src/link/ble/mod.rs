@@ -12,6 +12,8 @@
 )]
 mod desktop;
 mod driver;
+#[cfg(feature = "harness")]
+pub(crate) mod fuzz;
 mod machine;
 mod radio;
 pub mod sim;

@@ -13,12 +13,11 @@ use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    callers::Origin,
     frames::FrameReader,
     hello::{Hello, Token},
     inflow::Inflow,
     outbox::Outbox,
-    room::Claim,
+    room::Seat,
 };
 use crate::{
     link::LinkId,
@@ -99,13 +98,11 @@ pub(in crate::net) struct Neighbour {
     /// Cancelled once the router has been told that the connection is over.
     pub gone: CancellationToken,
     pub(super) quic: quinn::Connection,
-    /// Where its handshake was made from.
-    pub(super) origin: Origin,
+    pub(super) seat: Seat,
     pub(super) outbox: Outbox,
     pub(super) inflow: Lock<Inflow>,
     pub(super) session: [u8; 8],
     pub(super) tokens: Lock<[Token; 3]>,
-    pub(super) claim: Claim,
     pub(super) probing: AtomicBool,
 }
 

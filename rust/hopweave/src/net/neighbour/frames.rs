@@ -26,7 +26,7 @@ pub(super) fn put_length(out: &mut Vec<u8>, mut length: usize) {
 }
 
 #[derive(Default)]
-struct Decoder {
+pub(in crate::net) struct Decoder {
     length: usize,
     bits: u32,
     in_body: bool,
@@ -37,7 +37,7 @@ struct Decoder {
 
 impl Decoder {
     /// Consumes `input` up to the end of the next frame.
-    fn decode(&mut self, input: &mut Bytes) -> Result<Option<Bytes>, Malformed> {
+    pub fn decode(&mut self, input: &mut Bytes) -> Result<Option<Bytes>, Malformed> {
         while !self.in_body {
             let Ok(byte) = input.try_get_u8() else {
                 return Ok(None);

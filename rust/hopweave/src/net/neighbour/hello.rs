@@ -23,7 +23,7 @@ impl Token {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Hello {
+pub(in crate::net) struct Hello {
     /// Changes when the sender's link restarts, which tells that older connections are dead.
     pub session: [u8; 8],
     /// Of the previous token, the current one and the next.

@@ -6,12 +6,12 @@
 mod callers;
 mod connection;
 mod endpoint;
-mod frames;
-mod hello;
+pub(super) mod frames;
+pub(super) mod hello;
 mod inflow;
 mod outbox;
 mod room;
-mod tls;
+pub(super) mod tls;
 mod writer;
 
 use std::{
@@ -36,7 +36,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::{
     callers::Origin, endpoint::kind_of, frames::FrameReader, hello::Hello, inflow::Inflow,
-    outbox::Outbox, writer::Writer,
+    outbox::Outbox, room::Seat, writer::Writer,
 };
 pub(super) use self::{
     connection::{Close, Neighbour},
@@ -173,9 +173,14 @@ impl Neighbours {
         let Proved { peer, quic } = proved;
         let (sizing, shared) = (self.link.sizing, &self.link.shared);
         let decides = shared.credentials.id < *peer;
-        let origin = Origin::of(quic.remote_address());
+        let seat = Seat {
+            id: ConnectionId(shared.next_serial()),
+            peer: *peer,
+            origin: Origin::of(quic.remote_address()),
+            claim,
+        };
         // Checked early too, so that a peer is not offered a connection that cannot be kept.
-        drop(self.find_room(&self.table.lock(), (*peer, origin), claim)?);
+        drop(self.find_room(&self.table.lock(), seat)?);
 
         let outbox = Outbox::new(&self.link);
         outbox.push(None, None, self.hello().encode());
@@ -187,16 +192,15 @@ impl Neighbours {
         };
         let (notes, hello) = greeting.ok_or(Refusal::Closed)?;
         let neighbour = Arc::new(Neighbour {
-            id: ConnectionId(self.link.shared.next_serial()),
+            id: seat.id,
             peer: *peer,
             gone: CancellationToken::new(),
             quic: quic.clone(),
-            origin,
+            seat,
             outbox,
             inflow: Lock::new(Inflow::new(&shared.budget, sizing.receive_window())),
             session: hello.session,
             tokens: Lock::new(hello.tokens(*peer)),
-            claim,
             probing: AtomicBool::new(false),
         });
 
@@ -236,9 +240,8 @@ impl Neighbours {
         if !neighbour.is_open() {
             return Err(Refusal::Closed);
         }
-        let newcomer = (neighbour.peer, neighbour.origin);
-        let (slot, displaced) = self.find_room(&table, newcomer, neighbour.claim)?;
-        if let Some(displaced) = displaced {
+        let (slot, displaced) = self.find_room(&table, neighbour.seat)?;
+        if let Some(displaced) = displaced.and_then(|peer| table.get(&peer)) {
             self.link.shared.refusals.note(LINK_NEIGHBOURS);
             displaced.close(Close::Full);
         }
@@ -253,9 +256,8 @@ impl Neighbours {
     fn find_room(
         &self,
         table: &BTreeMap<Id, Arc<Neighbour>>,
-        newcomer: (Id, Origin),
-        claim: Claim,
-    ) -> Result<(OwnedSemaphorePermit, Option<Arc<Neighbour>>), Refusal> {
+        newcomer: Seat,
+    ) -> Result<(OwnedSemaphorePermit, Option<Id>), Refusal> {
         let LinkContext { shared, sizing, .. } = &*self.link;
         let refuse = |limit| {
             shared.refusals.note(limit);
@@ -263,7 +265,8 @@ impl Neighbours {
         };
         let slot = shared.connections.clone().try_acquire_owned();
         let slot = slot.map_err(|_| refuse(CONNECTIONS))?;
-        let displaced = room::displaced(table, sizing.max_neighbours, newcomer, claim);
+        let seated = table.values().filter(|it| it.is_open()).map(|it| it.seat);
+        let displaced = room::displaced(seated, sizing.max_neighbours, newcomer);
         Ok((slot, displaced.map_err(|_| refuse(LINK_NEIGHBOURS))?))
     }
 

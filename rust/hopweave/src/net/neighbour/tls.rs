@@ -128,7 +128,7 @@ pub(super) fn peer_id(connection: &quinn::Connection) -> Option<Id> {
     parse_key(identity.downcast_ref::<Vec<CertificateDer>>()?.first()?).ok()
 }
 
-fn parse_key(der: &[u8]) -> Result<Id, Error> {
+pub(in crate::net) fn parse_key(der: &[u8]) -> Result<Id, Error> {
     let key = der.strip_prefix(PUBLIC_KEY_DER);
     let key = key.and_then(|key| key.try_into().ok());
     Ok(Id::from_bytes(key.ok_or(CertificateError::BadEncoding)?))

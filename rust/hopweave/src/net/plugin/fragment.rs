@@ -15,7 +15,7 @@ const LAST: u8 = 0b0010_0000;
 const NUMBERS: u8 = 32;
 
 /// The largest packet that is put together.
-pub(super) const MAX_PACKET: usize = 1472;
+pub(in crate::net) const MAX_PACKET: usize = 1472;
 
 /// How many packets from one address may be incomplete, and how far apart their numbers may be.
 const WINDOW: u8 = 8;
@@ -40,7 +40,7 @@ pub(super) fn split(packet: &[u8], number: u8, size: usize) -> VecDeque<Vec<u8>>
 
 /// The incomplete packets from one address, oldest first.
 #[derive(Default)]
-pub(super) struct Reassembly(Vec<Partial>);
+pub(in crate::net) struct Reassembly(Vec<Partial>);
 
 struct Partial {
     number: u8,

@@ -1,7 +1,7 @@
 //! The driver for a [`Link`] plugin.
 
 mod bridge;
-mod fragment;
+pub(super) mod fragment;
 mod pump;
 
 use std::{convert::Infallible, sync::Arc};

@@ -1,0 +1,44 @@
+//! The targets.
+
+mod folder;
+mod mail;
+mod node;
+mod router;
+mod text;
+
+use hopweave::harness;
+
+use crate::Script;
+
+type Target = fn(&[u8]);
+
+/// Each target, by name.
+pub const TARGETS: [(&str, Target); 7] = [
+    ("links", links),
+    ("bluetooth", bluetooth),
+    ("text", text::run),
+    ("router", router::run),
+    ("mail", mail::run),
+    ("node", node::run),
+    ("folder", folder::run),
+];
+
+/// The small decoders beneath routing, and those inside streams.
+fn links(input: &[u8]) {
+    let pieces = Script(input).pieces();
+    harness::datagrams(&pieces);
+    harness::connection_streams(&pieces);
+    harness::stream_notes(&pieces);
+    harness::file_frames(&pieces);
+}
+
+fn bluetooth(input: &[u8]) {
+    harness::radio_reports(&Script(input).pieces());
+}
+
+/// Runs a target's nodes in virtual time.
+fn paused<T>(work: impl Future<Output = T>) -> T {
+    let mut runtime = tokio::runtime::Builder::new_current_thread();
+    let runtime = runtime.enable_all().start_paused(true).build();
+    runtime.unwrap().block_on(work)
+}
