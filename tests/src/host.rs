@@ -91,14 +91,15 @@ impl Host {
         );
     }
 
-    /// Makes the host drop every IP packet, in or out, with no word to anyone.
-    pub fn silence(&self) {
-        let chain = |hook| format!("chain {hook} {{ type filter hook {hook} priority 0; drop; }};");
-        let chains = ["prerouting", "postrouting"].map(chain).concat();
-        output_of(
-            self.command("nft")
-                .arg(format!("table inet silence {{ {chains} }}")),
-        );
+    /// Makes the host drop every IP packet on these wires, in or out, with no word to anyone.
+    pub fn silence(&self, wires: &[String]) {
+        let chain = |(hook, way)| {
+            let rules = String::from_iter(wires.iter().map(|wire| format!("{way} {wire} drop;")));
+            format!("chain {hook} {{ type filter hook {hook} priority 0; {rules} }};")
+        };
+        let chains = [("prerouting", "iifname"), ("postrouting", "oifname")].map(chain);
+        let table = format!("table inet silence {{ {} }}", chains.concat());
+        output_of(self.command("nft").arg(table));
     }
 
     /// The packets that the firewall's rule with this comment has counted.

@@ -45,6 +45,14 @@ pub fn output_of(command: &mut Command) -> String {
     String::from_utf8_lossy(&output.stdout).into_owned()
 }
 
+/// A figure of a process's memory, by its name in Linux's `status` file.
+pub fn memory_kib(pid: u32, figure: &str) -> u64 {
+    let status = std::fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
+    let line = status.lines().find(|line| line.starts_with(figure));
+    let amount = line.unwrap().split_whitespace().nth(1);
+    amount.unwrap().parse().unwrap()
+}
+
 /// A child process that is killed when dropped.
 pub struct Process(pub Child);
 

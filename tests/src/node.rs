@@ -14,7 +14,7 @@ use std::{
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::{Host, PATIENCE, Process, eventually};
+use crate::{Host, PATIENCE, Process, eventually, memory_kib};
 
 /// The `hopweave` binary that was built with this test or benchmark.
 pub fn binary() -> PathBuf {
@@ -109,6 +109,11 @@ impl Node {
         self.process.0.id()
     }
 
+    /// A figure of its memory, such as `VmRSS`.
+    pub fn memory_kib(&self, figure: &str) -> u64 {
+        memory_kib(self.pid(), figure)
+    }
+
     /// Its data folder.
     pub fn data_dir(&self) -> PathBuf {
         self.folder.path().join("data")
@@ -183,6 +188,12 @@ impl Node {
         let message = self.send(&to.id, text);
         to.expect(json!({"event": "message", "message": message, "from": self.id, "text": text}));
         self.expect(json!({"event": "delivered", "message": message}));
+    }
+
+    /// All its messages with someone, oldest first.
+    pub fn history(&mut self, with: &str) -> Vec<Value> {
+        let mut reply = self.request(json!({"cmd": "history", "with": with, "limit": 100_000}));
+        serde_json::from_value(reply["messages"].take()).unwrap()
     }
 
     /// Waits for a route to a node, and returns it.

@@ -2,13 +2,12 @@
 
 use std::{collections::BTreeMap, fs, process::Command, thread};
 
-use hopweave_tests::output_of;
+use hopweave_tests::{memory_kib, output_of};
 
 use crate::Options;
 
 pub fn resident_mib(pid: u32) -> f64 {
-    let status = fs::read_to_string(format!("/proc/{pid}/status")).unwrap();
-    number(&status, "VmRSS") as f64 / 1024.0
+    memory_kib(pid, "VmRSS") as f64 / 1024.0
 }
 
 /// How often each living thread of a process has gone to sleep, by thread id.
@@ -17,7 +16,7 @@ pub fn sleeps(pid: u32) -> BTreeMap<String, u64> {
     let count = |thread: fs::DirEntry| {
         let status = fs::read_to_string(thread.path().join("status")).ok()?;
         let id = thread.file_name().into_string().ok()?;
-        Some((id, number(&status, "voluntary_ctxt_switches")))
+        Some((id, field(&status, "voluntary_ctxt_switches")?.parse().ok()?))
     };
     threads.filter_map(count).collect()
 }
@@ -42,9 +41,4 @@ fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
     let mut pairs = text.lines().filter_map(|line| line.split_once(':'));
     let (_, value) = pairs.find(|(key, _)| key.trim() == name)?;
     Some(value.trim())
-}
-
-fn number(text: &str, name: &str) -> u64 {
-    let value = field(text, name).unwrap();
-    value.trim_end_matches(" kB").parse().unwrap()
 }

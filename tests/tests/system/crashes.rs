@@ -34,11 +34,6 @@ fn remembers_secret(node: &Node) -> bool {
         })
 }
 
-fn history(node: &mut Node, with: &str) -> Vec<Value> {
-    let mut reply = node.request(json!({"cmd": "history", "with": with, "limit": 100_000}));
-    serde_json::from_value(reply["messages"].take()).unwrap()
-}
-
 fn events<'a>(node: &'a Node, kind: &'a str) -> impl Iterator<Item = &'a Value> {
     node.unclaimed
         .iter()
@@ -76,12 +71,13 @@ fn a_thousand_messages_survive_sigkill_of_sender_relay_and_recipient() {
     let [alice, relay, bob] = &mut nodes;
     alice.deliver(bob, SECRET);
     eventually("every receipt", || {
-        history(alice, &bob_id)
+        alice
+            .history(&bob_id)
             .iter()
             .all(|sent| sent["status"] == "delivered")
             .then_some(())
     });
-    let mut received = history(bob, &alice_id);
+    let mut received = bob.history(&alice_id);
     received.pop();
     let number = |message: &Value| -> u64 {
         message["text"].as_str().unwrap()[SECRET.len() + 1..]

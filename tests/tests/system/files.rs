@@ -37,13 +37,9 @@ fn send_file(from: &mut Node, to: &Node, path: &Path) -> Value {
     from.request(json!({"cmd": "send_file", "to": to.id, "path": path}))["message"].take()
 }
 
-/// The most memory that the process has ever had resident, in MiB.
-fn peak_memory(node: &Node) -> u64 {
-    let status = fs::read_to_string(format!("/proc/{}/status", node.pid())).unwrap();
-    let mut words = status
-        .split_whitespace()
-        .skip_while(|&word| word != "VmHWM:");
-    words.nth(1).unwrap().parse::<u64>().unwrap() / 1024
+/// The most memory that the process has ever had resident.
+fn peak_mib(node: &Node) -> u64 {
+    node.memory_kib("VmHWM") / 1024
 }
 
 fn bytes_sent(host: &Host) -> u64 {
@@ -66,7 +62,7 @@ fn transfer(source: &Path, kills: &[(usize, u64)]) -> u64 {
     };
     for &(victim, percent) in kills {
         await_progress(&mut nodes, percent);
-        assert!(peak_memory(&nodes[victim]) < 64);
+        assert!(peak_mib(&nodes[victim]) < 64);
         nodes[victim].kill();
         assert!(
             !inbox.path().join("film").exists(),
@@ -82,7 +78,7 @@ fn transfer(source: &Path, kills: &[(usize, u64)]) -> u64 {
     alice.expect(json!({"event": "delivered", "message": message}));
     output_of(Command::new("cmp").args([source, &path]));
     assert_eq!(fs::read_dir(inbox.path()).unwrap().count(), 1);
-    let peaks = nodes.each_ref().map(peak_memory);
+    let peaks = nodes.each_ref().map(peak_mib);
     assert!(peaks.iter().all(|&peak| peak < 64), "{peaks:?}");
     println!("peak MiB {peaks:?}");
     bytes_sent(&hosts[0])

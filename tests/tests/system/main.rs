@@ -9,4 +9,5 @@ mod files;
 mod internet;
 mod lan;
 mod mesh;
+mod soak;
 mod tunnels;

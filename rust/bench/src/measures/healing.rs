@@ -11,7 +11,7 @@ use hopweave_tests::Host;
 use crate::{
     Options,
     mesh::{Contender, Mesh, iperf},
-    network::{bytes_sent, line, wired},
+    network::{bytes_sent, interfaces, line, wired},
     ping::INTERVAL,
     table::{Bound::AtMost, Column, Row, Table},
 };
@@ -48,7 +48,7 @@ fn silence_the_busier(relays: &[Host]) {
     thread::sleep(WATCH);
     let carried = |(relay, before): &(&Host, u64)| bytes_sent(relay) - before;
     let (busier, _) = relays.iter().zip(before).max_by_key(carried).unwrap();
-    busier.silence();
+    busier.silence(&interfaces(busier));
 }
 
 fn gap_in_pings(mesh: &mut Mesh, relays: &[Host]) -> f64 {
