@@ -1,5 +1,6 @@
+import Combine
+import Foundation
 import Hopweave
-import SwiftUI
 
 /// What the screens show, kept up to date from the node's events.
 @MainActor

@@ -21,8 +21,14 @@ public enum CBATTError { public enum Code { case success } }
 
 public class CBUUID: NSObject { public init(string: String) {} }
 public class CBAttribute: NSObject { public var uuid: CBUUID { fatalError() } }
-public class CBService: CBAttribute { public var characteristics: [CBCharacteristic]? }
-public class CBMutableService: CBService { public init(type: CBUUID, primary: Bool) {} }
+public class CBService: CBAttribute { public var characteristics: [CBCharacteristic]? { nil } }
+public class CBMutableService: CBService {
+  public override var characteristics: [CBCharacteristic]? {
+    get { nil }
+    set {}
+  }
+  public init(type: CBUUID, primary: Bool) {}
+}
 public class CBCharacteristic: CBAttribute {
   public let value: Data? = nil
   public let isNotifying = false

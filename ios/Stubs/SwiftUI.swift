@@ -1,12 +1,9 @@
 // Enough to check the sample's use of Hopweave. It says little about its use of SwiftUI.
+// Combine is not passed on: in a new Xcode project, a file that uses it must import it.
+import Combine
 @_exported import Foundation
 
-public protocol ObservableObject: AnyObject {}
-@propertyWrapper public struct Published<Value> {
-  public var wrappedValue: Value
-  public init(wrappedValue: Value) { self.wrappedValue = wrappedValue }
-}
-@propertyWrapper public struct ObservedObject<Value: ObservableObject> {
+@MainActor @propertyWrapper public struct ObservedObject<Value: ObservableObject> {
   public var wrappedValue: Value
   public init(wrappedValue: Value) { self.wrappedValue = wrappedValue }
 }
@@ -27,7 +24,9 @@ public struct Binding<Value> {}
   init()
 }
 extension App { public static func main() {} }
-public struct WindowGroup: Scene { public init(@ViewBuilder content: () -> some View) {} }
+public struct WindowGroup: Scene {
+  public init(@ViewBuilder makeContent: @escaping () -> some View) {}
+}
 
 @MainActor public protocol View {
   associatedtype Body: View

@@ -2,7 +2,7 @@
   import Foundation
   import Security
 
-  /// A storage key that is made on first use and kept in the Keychain, on this device only.
+  /// A storage key that is made on first use and kept in the Keychain, which never syncs it.
   public struct KeychainKey: StorageKey {
     private let keychain: Keychain
 
@@ -45,8 +45,11 @@
     func add(_ secret: Data) throws {
       var item = query
       item[kSecValueData] = secret
-      // Bluetooth relaunches the app while the screen is locked.
-      item[kSecAttrAccessible] = kSecAttrAccessibleAfterFirstUnlockThisDeviceOnly
+      // Bluetooth relaunches the app while the screen is locked. A Mac's login keychain has no
+      // such setting, and its other keychain is only for apps that are signed with an entitlement.
+      #if !os(macOS)
+        item[kSecAttrAccessible] = kSecAttrAccessibleAfterFirstUnlockThisDeviceOnly
+      #endif
       try check(SecItemAdd(item as CFDictionary, nil), allowing: errSecDuplicateItem)
     }
 

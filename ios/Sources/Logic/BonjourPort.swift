@@ -27,6 +27,7 @@ struct Sighting: Hashable {
 struct BonjourError: Error {
   let code: Int32
 
+  // `kDNSServiceErr_PolicyDenied` and `kDNSServiceErr_NoAuth`.
   private static let policyDenied: Int32 = -65570
   private static let noAuth: Int32 = -65555
 
