@@ -10,6 +10,7 @@ pub(super) mod frames;
 pub(super) mod hello;
 mod inflow;
 mod outbox;
+mod provider;
 mod room;
 pub(super) mod tls;
 mod writer;

@@ -33,6 +33,7 @@ use rustls::{
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
+use super::provider::provider;
 use crate::link::LinkError;
 
 /// The DER that precedes the 32 bytes of an ed25519 public key, and of a private one (RFC 8410).
@@ -113,13 +114,6 @@ impl Credentials {
         let secret = self.resets.clone();
         Arc::new(ResetKey { secret, port })
     }
-}
-
-/// rustls deprecates ring for having no post-quantum key exchange. That would double the size of a
-/// handshake, which is most of the time that it takes to connect over Bluetooth.
-#[allow(deprecated)]
-fn provider() -> CryptoProvider {
-    ring::default_provider()
 }
 
 /// The id that the other side of a finished handshake proved.
