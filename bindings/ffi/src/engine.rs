@@ -3,7 +3,7 @@
 //! The host polls exported futures on its own threads, where tokio's timers and sockets do not
 //! exist. So the work runs here, and the host only waits for its result.
 
-use std::{mem, thread};
+use std::{mem, pin::Pin, thread};
 
 use tokio::{
     runtime::{self, Handle},
@@ -67,7 +67,7 @@ impl Engine {
         &self,
         work: W,
     ) -> impl Future<Output = Result<T>> + use<T, W> {
-        let task = self.spawn(self.calls.track_future(work));
+        let task = self.spawn(self.calls.track_future(boxed(work)));
         async { task?.await.map_err(cut_short)? }
     }
 
@@ -79,7 +79,7 @@ impl Engine {
 
     /// Starts work that the end of the runtime may cut short.
     pub fn spawn<T: Send + 'static>(&self, work: impl Task<T>) -> Result<JoinHandle<T>> {
-        let runtime = self.runtime.lock().clone();
+        let (runtime, work) = (self.runtime.lock().clone(), boxed(work));
         Ok(runtime.ok_or_else(NodeError::stopped)?.spawn(work))
     }
 
@@ -106,6 +106,13 @@ impl Drop for Engine {
 pub trait Task<T>: Future<Output = T> + Send + 'static {}
 
 impl<T, F: Future<Output = T> + Send + 'static> Task<T> for F {}
+
+/// Hides a future's type, so that the code around it is compiled once and not for every call.
+pub fn boxed<T>(work: impl Task<T>) -> Boxed<T> {
+    Box::pin(work)
+}
+
+pub type Boxed<T> = Pin<Box<dyn Task<T>>>;
 
 pub fn spawn_thread(name: &str, work: impl FnOnce() + Send + 'static) -> Result<()> {
     let thread = thread::Builder::new().name(name.into()).spawn(work);

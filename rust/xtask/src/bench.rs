@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use crate::{
+    bindings::phone_library_for_host,
     shell::{command, root, run},
     tools::{Tool, Toolbox},
 };
@@ -40,8 +41,18 @@ impl Bench {
         run(build.arg(&self.profile))?;
         let mut bench = tools.command("tests/isolate")?;
         let built = root().join("target").join(&self.profile);
-        run(bench
-            .arg(built.join("hopweave-bench"))
-            .args(&self.arguments))
+        bench.arg(built.join("hopweave-bench"));
+        if self.weighs_library() {
+            bench.arg("--library").arg(phone_library_for_host()?);
+        }
+        run(bench.args(&self.arguments))
+    }
+
+    /// Whether `size` is among the measures, as it is when none is named. Its build takes minutes.
+    fn weighs_library(&self) -> bool {
+        let has = |word: &str| self.arguments.iter().any(|argument| argument == word);
+        let is_measure = |argument: &String| argument.starts_with(char::is_alphabetic);
+        let takes_all = !self.arguments.iter().any(is_measure);
+        (has("size") || takes_all) && !has("--help") && !has("-h")
     }
 }

@@ -17,7 +17,7 @@ pub use self::{
 };
 use crate::{
     cancel::{Canceller, cancellable},
-    engine::{Engine, Task},
+    engine::{Boxed, Engine, Task, boxed},
     error::Result,
     identity::Identity,
     log::{self, LogLevel},
@@ -26,6 +26,9 @@ use crate::{
     texts,
     user::User,
 };
+
+/// A call on a `P`, with its type [hidden](boxed).
+type Work<P, T> = Box<dyn FnOnce(Arc<P>) -> Boxed<T> + Send>;
 
 /// What all the host's handles on a node share. When the last is released, the node stops.
 pub struct Core {
@@ -39,6 +42,10 @@ impl Core {
         &self,
         work: impl FnOnce(Arc<Life>) -> W + Send + 'static,
     ) -> Result<T> {
+        self.take_turn(Box::new(|life| boxed(work(life)))).await
+    }
+
+    async fn take_turn<T: Send + 'static>(&self, work: Work<Life, Result<T>>) -> Result<T> {
         let life = self.life.clone();
         let call = async move {
             let _turn = life.turn().await;
@@ -52,6 +59,10 @@ impl Core {
         &self,
         work: impl FnOnce(Arc<Run>) -> W + Send + 'static,
     ) -> Result<T> {
+        self.call_boxed(Box::new(|run| boxed(work(run)))).await
+    }
+
+    async fn call_boxed<T: Send + 'static>(&self, work: Work<Run, Result<T, Error>>) -> Result<T> {
         self.in_turn(async |life| Ok(work(life.running()?).await?))
             .await
     }

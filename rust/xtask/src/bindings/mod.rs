@@ -15,6 +15,13 @@ use anyhow::{Context, Result, bail};
 
 use crate::shell::{command, output, root, run};
 
+/// The cargo profile of every library that is packaged.
+const PROFILE: &str = "phone";
+
+/// Leaves out extensions that the store does not use, and that the linker cannot tell are unused.
+const SQLITE_FLAGS: &str = "-USQLITE_ENABLE_DBSTAT_VTAB -USQLITE_ENABLE_FTS3 -USQLITE_ENABLE_FTS5 \
+    -USQLITE_ENABLE_RTREE -USQLITE_ENABLE_STAT4 -DSQLITE_OMIT_JSON -DSQLITE_OMIT_LOAD_EXTENSION";
+
 /// The folder where the languages' scripts find the library and the generated code.
 fn staging() -> PathBuf {
     root().join("target/ffi")
@@ -44,24 +51,60 @@ pub fn package(debug: bool) -> Result<()> {
 
 /// Builds this machine's library and generates the code over it.
 pub fn stage_for_host(debug: bool) -> Result<()> {
-    let (profile, what) = match debug {
+    let built = if debug {
         // With examples, dependencies have the features that tests give them, and are built once.
-        true => ("debug", "--workspace --lib --bins --examples"),
-        false => ("release", "--release --package hopweave-ffi"),
+        run(&mut cargo("build --workspace --lib --bins --examples"))?;
+        target_dir()?.join("debug").join(host_library())
+    } else {
+        build_for_host(&["--features", "desktop"])?
     };
-    run(&mut cargo(&format!("build {what}")))?;
-    let name = format!("{DLL_PREFIX}hopweave_ffi{DLL_SUFFIX}");
-    let library = target_dir()?.join(profile).join(&name);
-    generate(&library)?;
-    stage(&library, &staging().join(name))
+    generate(&built)?;
+    let library = if debug { built } else { strip(&built)? };
+    stage(&library, &staging().join(host_library()))
 }
 
-/// Builds a release library of one kind for another system, and says which folder it is in.
+/// Builds and strips the library as for a phone, but for this machine, and says where it is.
+pub fn phone_library_for_host() -> Result<PathBuf> {
+    // Android's library has its relocations packed too. The jar's has not, for older C libraries.
+    let packed: &[_] = match cfg!(target_os = "linux") {
+        true => &["--", "-Clink-arg=-Wl,-z,pack-relative-relocs"],
+        false => &[],
+    };
+    strip(&build_for_host(packed)?)
+}
+
+fn host_library() -> String {
+    format!("{DLL_PREFIX}hopweave_ffi{DLL_SUFFIX}")
+}
+
+fn build_for_host(arguments: &[&str]) -> Result<PathBuf> {
+    run(phone_build("cdylib").args(arguments))?;
+    Ok(target_dir()?.join(PROFILE).join(host_library()))
+}
+
+/// Builds a library of one kind for another system, and says which folder it is in.
 fn cross_build(target: &str, kind: &str, set_up: impl FnOnce(&mut Command)) -> Result<PathBuf> {
-    let mut build = cargo("rustc --release --package hopweave-ffi --lib");
-    set_up(build.args(["--target", target, "--crate-type", kind]));
+    let mut build = phone_build(kind);
+    set_up(build.args(["--target", target]));
     run(&mut build)?;
-    Ok(target_dir()?.join(target).join("release"))
+    Ok(target_dir()?.join(target).join(PROFILE))
+}
+
+/// Naming the one package keeps out the features that the rest of the workspace asks for.
+fn phone_build(kind: &str) -> Command {
+    let mut build = cargo("rustc --package hopweave-ffi --lib");
+    build.args(["--profile", PROFILE, "--crate-type", kind]);
+    build.env("LIBSQLITE3_FLAGS", SQLITE_FLAGS);
+    build
+}
+
+/// Makes a copy of this machine's library without its symbol table, which [`generate`] reads.
+fn strip(library: &Path) -> Result<PathBuf> {
+    let stripped = library.with_extension(format!("stripped{DLL_SUFFIX}"));
+    let only_local = cfg!(target_os = "macos").then_some("-x");
+    let mut strip = command("strip");
+    run(strip.args(only_local).arg("-o").arg(&stripped).arg(library))?;
+    Ok(stripped)
 }
 
 fn cargo(words: &str) -> Command {

@@ -4,6 +4,7 @@ mod beacons;
 mod fence;
 mod findings;
 mod host;
+#[cfg_attr(not(feature = "mdns"), path = "no_mdns.rs")]
 mod mdns;
 
 use std::{

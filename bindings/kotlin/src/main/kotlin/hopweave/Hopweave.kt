@@ -59,7 +59,7 @@ public class Config internal constructor() {
     /** Whether to look for neighbours on local networks. */
     public var lan: Boolean = true
 
-    /** Finds LAN neighbours in place of the built-in mDNS. */
+    /** Finds LAN neighbours in place of the built-in mDNS, which Android's library lacks. */
     public var discovery: Discovery? = null
 
     /** The Bluetooth adapter. Without one there is no Bluetooth link. */
