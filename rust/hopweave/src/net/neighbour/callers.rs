@@ -108,7 +108,47 @@ impl Drop for Place {
 
 #[cfg(test)]
 mod tests {
+    use std::iter::from_fn;
+
+    use hopweave_proto::{Module, Speed};
+
     use super::*;
+    use crate::{link::conformance::frames::End, net::sizing::Sizing};
+
+    fn callers() -> Arc<Callers> {
+        let shared = End::new(1).unwrap().network.0.shared.clone();
+        let (name, speed) = ("lan".into(), Speed::Fast);
+        Callers::new(LinkContext::new(
+            shared,
+            Module { name, speed },
+            Sizing::LAN,
+        ))
+    }
+
+    fn host(n: u8) -> Origin {
+        Origin::of(([192, 0, 2, n], 1).into())
+    }
+
+    #[tokio::test]
+    async fn one_address_gets_half_the_handshakes_and_the_others_an_eighth_each() {
+        let callers = callers();
+        let places = [1, 2, 3, 4, 5, 6].map(|n| Vec::from_iter(from_fn(|| callers.admit(host(n)))));
+        assert_eq!(places.each_ref().map(Vec::len), [16, 4, 4, 4, 4, 0]);
+        drop(places);
+        assert!(callers.pending.lock().is_empty());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn an_address_is_charged_only_for_handshakes_that_it_finishes() {
+        let callers = callers();
+        assert!((0..1000).all(|_| callers.admit(host(1)).is_some()));
+        let finished = from_fn(|| callers.admit(host(1)))
+            .take(1000)
+            .filter(Place::charge);
+        assert_eq!(finished.count(), CALLS_BY_ADDRESS.most);
+        assert!(callers.admit(host(2)).is_some());
+        assert_eq!(callers.link.shared.refusals.of(CALLS_BY_ADDRESS), 1);
+    }
 
     #[test]
     fn an_origin_is_a_host_or_a_subscribers_network() {

@@ -1,6 +1,7 @@
-use hopweave_proto::wire::MAX_FRAME;
+use hopweave_proto::{limits::MESSAGE_QUEUE, wire::MAX_FRAME};
 
 use super::*;
+use crate::net::sizing::OWN_WINDOW;
 
 async fn pair(medium: &Medium) -> (Node, Connection, Node) {
     let (mut a, mut b) = (Node::on(medium, 1), Node::on(medium, 2));
@@ -127,4 +128,38 @@ async fn frames_arrive_in_order_through_tiny_datagrams_with_loss_and_reordering(
         assert_eq!(b.frame().await, frame(n));
     }
     assert!(tape.lock().iter().all(|(_, bytes)| bytes.len() <= 20));
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_neighbours_flood_through_a_slow_link_costs_another_none_of_its_frames() {
+    let (a, to_b, mut b) = pair(&radio()).await;
+    let (flooder, relay) = (Some(to_b.id), to_b.clone());
+    for number in 0..20 {
+        (0..50).for_each(|_| relay.send_for(flooder, Lane::Message, vec![u8::MAX; 1000].into()));
+        to_b.send(Lane::Message, vec![number; 200].into());
+        sleep(SECOND / 2).await;
+    }
+    for number in 0..20 {
+        let mut frame = b.frame().await;
+        while frame[0] == u8::MAX {
+            frame = b.frame().await;
+        }
+        assert_eq!(frame[0], number);
+    }
+    assert!(a.network.0.shared.refusals.of(MESSAGE_QUEUE) > 900);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_neighbour_gets_only_a_small_window_until_what_it_sends_is_being_read() {
+    let medium = Medium::new(1);
+    let (_a, to_b, b) = pair(&medium).await;
+    (0..2 * b.events.max_capacity()).for_each(|_| to_b.send(Lane::Bulk, Bytes::new()));
+    sleep(SECOND).await;
+    let tape = record(&medium);
+    for _ in 0..100 {
+        to_b.send(Lane::Bulk, vec![0; 10_000].into());
+        sleep(SECOND / 100).await;
+    }
+    let sent: usize = tape.lock().iter().map(|(_, bytes)| bytes.len()).sum();
+    assert!((OWN_WINDOW / 2..2 * OWN_WINDOW).contains(&sent), "{sent}");
 }
