@@ -176,3 +176,27 @@ impl ConnectionIdGenerator for ShortIds {
         None
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use quinn::{ApplicationClose, ConnectionClose, TransportErrorCode};
+
+    use super::*;
+
+    #[test]
+    fn the_words_with_which_a_peer_closes_reach_no_log() {
+        let reason = bytes::Bytes::from("\x1b[2Jforged");
+        let by_app = ConnectionError::ApplicationClosed(ApplicationClose {
+            error_code: 1u8.into(),
+            reason: reason.clone(),
+        });
+        let by_quic = ConnectionError::ConnectionClosed(ConnectionClose {
+            error_code: TransportErrorCode::INTERNAL_ERROR,
+            frame_type: None,
+            reason,
+        });
+        for error in [by_app, by_quic] {
+            assert!(error.to_string().contains("forged") && !kind_of(&error).contains("forged"));
+        }
+    }
+}
