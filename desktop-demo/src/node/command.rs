@@ -83,5 +83,6 @@ async fn status(node: Node) -> Result<Value, Error> {
         "links": node.links().iter().map(report::link).collect::<Vec<_>>(),
         "neighbours": neighbours.iter().map(report::neighbour).collect::<Vec<_>>(),
         "routes": routes.iter().filter(|route| route.in_use).map(report::route).collect::<Vec<_>>(),
+        "refusals": node.refusals(),
     }))
 }

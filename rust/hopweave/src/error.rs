@@ -2,10 +2,7 @@
 
 use std::{io, time::Duration};
 
-use hopweave_proto::{
-    ParseIdError,
-    mail::{Refusal, limits},
-};
+use hopweave_proto::{ParseIdError, limits, mail::Refusal};
 use rusqlite::ErrorCode;
 
 use crate::{
@@ -27,7 +24,7 @@ pub enum Error {
     #[error(transparent)]
     InvalidInvite(#[from] ParseInviteError),
     /// A display name is too long, or holds a control character.
-    #[error("a name has at most {} bytes and no control characters", limits::NAME)]
+    #[error("a name has at most {} bytes and no control characters", limits::DISPLAY_NAME.most)]
     InvalidName,
     /// An address cannot be used.
     #[error("invalid address: {reason}")]
@@ -39,7 +36,7 @@ pub enum Error {
     /// A conversation id or content type is too long.
     #[error(
         "a conversation id or content type has at most {} bytes",
-        limits::LABEL
+        limits::MESSAGE_LABEL.most
     )]
     LabelTooLong,
     /// A body is too large.
@@ -86,7 +83,7 @@ pub enum Error {
     #[error("the default user cannot be removed; wipe the node instead")]
     DefaultUser,
     /// The node hosts all the users that it can.
-    #[error("a node hosts at most {} users", limits::USERS)]
+    #[error("a node hosts at most {} users", limits::USERS.most)]
     TooManyUsers,
     /// Importing would have replaced an identity.
     #[error("an identity is already there, and an import never replaces one")]

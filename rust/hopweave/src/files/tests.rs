@@ -53,9 +53,14 @@ impl Bench {
         let bytes: Vec<u8> = (0..SIZE).map(|n| (n % 251) as u8).collect();
         fs::write(dir.path().join("source"), &bytes).unwrap();
         let account = Identity::generate().into_account();
-        let ledger = Store::open(&dir.path().join("data"), None, &account)
-            .unwrap()
-            .ledger();
+        let ledger = Store::open(
+            &dir.path().join("data"),
+            None,
+            &account,
+            &Default::default(),
+        )
+        .unwrap()
+        .ledger();
         let (user, peer) = (account.id(), Id::from_bytes([1; 32]));
         let key = FileKey {
             number: 1,

@@ -224,7 +224,7 @@ impl fmt::Debug for Invite {
 
 #[cfg(test)]
 mod tests {
-    use hopweave_proto::{mail::limits, sign::Keypair};
+    use hopweave_proto::{limits, sign::Keypair};
 
     use super::*;
 
@@ -284,7 +284,10 @@ mod tests {
         let address = format!("{}:1", "a".repeat(26));
         let mut addresses = vec![address; 11];
         assert_eq!(wire::encode(&addresses).len(), ADDRESS_BYTES);
-        let largest = invite(&"n".repeat(limits::NAME), &[&*addresses[0]; 11]);
+        let largest = invite(
+            &"n".repeat(limits::DISPLAY_NAME.most),
+            &[&*addresses[0]; 11],
+        );
         assert_eq!(largest.to_string().parse(), Ok(largest));
         addresses[0].push('0');
         assert!(Invite::check_addresses(&addresses).is_err());

@@ -259,7 +259,13 @@ impl Driver {
                 Output::Close(port) => self.forget(port),
                 Output::Epoch(epoch) => drop(self.epoch.send_replace(epoch)),
                 Output::Deliver { from, to, payload } => {
-                    self.inlet.deliver(FromMesh::Packet { from, to, payload });
+                    let via = cause.and_then(|connection| self.ports.get(&connection).copied());
+                    self.inlet.deliver(FromMesh::Packet {
+                        via,
+                        from,
+                        to,
+                        payload,
+                    });
                 }
                 Output::Flood { port, payload } => {
                     self.inlet.deliver(FromMesh::Flood { port, payload })

@@ -53,6 +53,7 @@ impl Builder {
                 storage_key: None,
                 relay: true,
                 identity: None,
+                refusals: Refusals::default(),
             },
             power: PowerProfile::default(),
             vicinity: Config::DEFAULT_VICINITY,
@@ -164,7 +165,7 @@ impl Builder {
     }
 
     async fn launch(self) -> Result<Node, Error> {
-        let (relay, refusals) = (self.post.relay, Refusals::default());
+        let (relay, refusals) = (self.post.relay, self.post.refusals.clone());
         let (to_mesh, from_post) = mpsc::channel(QUEUE);
         let (post, roster) = Post::start(self.post, to_mesh).await?;
         Span::current().record("id", field::debug(roster.node.id()));

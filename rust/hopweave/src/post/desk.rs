@@ -2,16 +2,15 @@
 
 use std::mem;
 
-use bytes::Bytes;
 use hopweave_proto::{
-    Id, Port,
+    Id,
     mail::{Account, Mail, Now, Pair, Standing, Store as _},
 };
 
 use super::{
     ToMesh,
     counter::{Call, Write},
-    mesh::Hints,
+    intake::{Arrival, Envelope, Hints},
 };
 use crate::{
     error::{Error, Fault},
@@ -24,13 +23,12 @@ use crate::{
 pub(super) struct Batch {
     pub hints: Hints,
     pub calls: Vec<Call>,
-    pub packets: Vec<(Id, Id, Bytes)>,
-    pub floods: Vec<(Port, Bytes)>,
+    pub arrivals: Vec<Arrival>,
 }
 
 impl Batch {
     pub fn has_only_hints(&self) -> bool {
-        self.calls.is_empty() && self.packets.is_empty() && self.floods.is_empty()
+        self.calls.is_empty() && self.arrivals.is_empty()
     }
 }
 
@@ -38,6 +36,7 @@ impl Batch {
 pub(super) struct Committed {
     pub to_mesh: Vec<ToMesh>,
     pub latest_event: u64,
+    pub newly_known: Vec<Id>,
     /// Whether it wrote anything, which shows that the disk works.
     pub wrote: bool,
 }
@@ -127,11 +126,13 @@ impl Desk {
         for write in writes {
             write.apply(self)?;
         }
-        for (from, to, payload) in &batch.packets {
-            self.mail.handle_packet(*from, *to, payload)?;
-        }
-        for (port, payload) in &batch.floods {
-            self.mail.handle_flood(*port, payload)?;
+        for (envelope, payload) in &batch.arrivals {
+            match *envelope {
+                Envelope::Packet { via, from, to } => {
+                    self.mail.handle_packet(via, from, to, payload)
+                }
+                Envelope::Flood(port) => self.mail.handle_flood(port, payload),
+            }?;
         }
         self.mail.store().expire_files()?;
         self.flush()?;
@@ -146,6 +147,7 @@ impl Desk {
         Ok(Committed {
             to_mesh,
             latest_event,
+            newly_known: self.mail.store().newly_known.take(),
             wrote: self.mail.store().writes() > writes_before,
         })
     }

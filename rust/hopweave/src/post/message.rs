@@ -6,8 +6,8 @@ use std::{
 };
 
 use hopweave_proto::{
-    Id,
-    mail::{Content, MessageId, limits},
+    Id, limits,
+    mail::{Content, DEFAULT_HOPS, DEFAULT_LIFETIME, MessageId},
 };
 
 use crate::files::Attachment;
@@ -30,9 +30,9 @@ pub struct Draft {
 
 impl Draft {
     /// The most bytes in the body of a private message.
-    pub const MAX_BODY: usize = limits::BODY;
+    pub const MAX_BODY: usize = limits::MESSAGE_BODY.most;
     /// The most bytes in the body of a broadcast.
-    pub const MAX_BROADCAST_BODY: usize = limits::BROADCAST_BODY;
+    pub const MAX_BROADCAST_BODY: usize = limits::BROADCAST_BODY.most;
 
     /// Says how to read the body, in up to 128 bytes.
     ///
@@ -74,8 +74,8 @@ impl From<Vec<u8>> for Draft {
                 body: body.into(),
                 ..Content::default()
             },
-            lifetime: limits::DEFAULT_LIFETIME,
-            hops: limits::DEFAULT_HOPS,
+            lifetime: DEFAULT_LIFETIME,
+            hops: DEFAULT_HOPS,
         }
     }
 }

@@ -6,6 +6,7 @@
 
 mod counter;
 mod desk;
+mod intake;
 mod mesh;
 mod message;
 mod olm;
@@ -18,6 +19,7 @@ use std::path::PathBuf;
 pub use hopweave_proto::mail::MessageId;
 use hopweave_proto::{
     Id,
+    limits::Refusals,
     mail::{Account, Mail, Now},
     sign::Keypair,
 };
@@ -29,7 +31,8 @@ pub use self::message::{Broadcast, Draft, Message, Page, Status};
 pub(crate) use self::{
     counter::{Answer, Counter},
     desk::Desk,
-    mesh::{FromMesh, Inlet, ToMesh},
+    intake::Inlet,
+    mesh::{FromMesh, ToMesh},
 };
 use self::{
     olm::Olm,
@@ -50,6 +53,7 @@ pub(crate) struct PostConfig {
     pub relay: bool,
     /// The default user of a new folder. A folder that has another is refused.
     pub identity: Option<Identity>,
+    pub refusals: Refusals,
 }
 
 /// What the mesh needs to know at the start. [`ToMesh`] tells it of changes.
@@ -82,18 +86,19 @@ impl Post {
     ) -> Result<(Self, Roster), Error> {
         let clocks = Clocks::start();
         let (now, data_dir) = (clocks.now(), config.data_dir.clone());
+        let inlet = Inlet::new(&config.refusals);
         let (desk, roster, bookmark, latest) = blocking(move || open(config, now)).await?;
+        inlet.welcome(desk.mail.store().newly_known.take());
         let (ledger, orders) = (desk.mail.store().ledger(), desk.dispatch.orders.clone());
 
         let (calls_in, calls) = mpsc::channel(counter::QUEUE);
         let counter = Counter(calls_in);
-        let (inlet, intake) = mesh::inlet();
         let board = Board::new(latest, &roster.blocked);
         let stop = CancellationToken::new();
         let task = Task {
             clocks,
             calls,
-            intake,
+            inlet: inlet.clone(),
             to_mesh,
             board: board.clone(),
             stop: stop.clone(),
@@ -238,8 +243,8 @@ impl Drop for Post {
 fn open(config: PostConfig, now: Now) -> Result<(Desk, Roster, Bookmark, u64), Fault> {
     let expected = config.identity.as_ref().map(Identity::id);
     let first = config.identity.unwrap_or_else(Identity::generate);
-    let key = config.storage_key.as_ref();
-    let store = Store::open(&config.data_dir, key, &first.into_account())?;
+    let (key, refusals) = (config.storage_key.as_ref(), &config.refusals);
+    let store = Store::open(&config.data_dir, key, &first.into_account(), refusals)?;
 
     let hosted: Vec<Keypair> = store.users()?.into_iter().map(|a| a.keypair).collect();
     let node = hosted.first().ok_or(Fault::DAMAGED)?.clone();
@@ -260,6 +265,8 @@ fn open(config: PostConfig, now: Now) -> Result<(Desk, Roster, Bookmark, u64), F
     for news in store.accepted_files()? {
         dispatch.tell(news);
     }
-    let mail = Mail::new(store, Box::new(Olm), rand::make_rng(), config.relay, now)?;
+    store.newly_known.replace(store.known_ids()?);
+    let (ratchet, rng) = (Box::new(Olm), rand::make_rng());
+    let mail = Mail::new(store, ratchet, rng, config.relay, now, refusals)?;
     Ok((Desk::new(mail, dispatch), roster, bookmark, latest))
 }

@@ -14,10 +14,9 @@ use tokio_util::sync::CancellationToken;
 use tracing::{error, info, warn};
 
 use super::{
-    Desk, ToMesh,
+    Desk, Inlet, ToMesh,
     counter::{self, Call},
     desk::{Batch, Committed},
-    mesh::{self, Intake},
 };
 use crate::{
     error::{Error, blocking},
@@ -58,7 +57,7 @@ impl Clocks {
 pub(super) struct Task {
     pub clocks: Clocks,
     pub calls: mpsc::Receiver<Call>,
-    pub intake: Intake,
+    pub inlet: Inlet,
     pub to_mesh: mpsc::Sender<ToMesh>,
     pub board: Board,
     pub stop: CancellationToken,
@@ -115,7 +114,6 @@ impl Task {
     /// Waits for work. Once told to stop, it yields the calls already made and then `None`.
     async fn next_batch(&mut self, deadline: Option<Time>) -> Option<Batch> {
         let mut batch = Batch::default();
-        let intake = &mut self.intake;
         tokio::select! {
             biased;
             () = self.stop.cancelled() => {
@@ -123,18 +121,12 @@ impl Task {
                 batch.calls.push(self.calls.recv().await?);
             }
             Some(call) = self.calls.recv() => batch.calls.push(call),
-            Some(packet) = intake.packets.recv() => batch.packets.push(packet),
-            Some(flood) = intake.floods.recv() => batch.floods.push(flood),
-            _ = intake.hinted.changed() => {}
+            () = self.inlet.stirred() => {}
             () = self.clocks.reach(deadline) => {}
         }
-        batch.calls.extend(drain(&mut self.calls, counter::QUEUE));
-        batch
-            .packets
-            .extend(drain(&mut intake.packets, mesh::QUEUE));
-        batch.floods.extend(drain(&mut intake.floods, mesh::QUEUE));
-        // Last, so that no packet is handled before a hint that preceded it.
-        batch.hints = intake.take_hints();
+        let calls = iter::from_fn(|| self.calls.try_recv().ok());
+        batch.calls.extend(calls.take(counter::QUEUE));
+        (batch.hints, batch.arrivals) = self.inlet.take();
         Some(batch)
     }
 
@@ -144,6 +136,7 @@ impl Task {
             self.board.storage(None);
         }
         self.board.committed(committed.latest_event);
+        self.inlet.welcome(committed.newly_known);
         for output in committed.to_mesh {
             if let ToMesh::Blocked(id, blocked) = output {
                 self.board.block(id, blocked);
@@ -171,8 +164,4 @@ impl Drop for Task {
     fn drop(&mut self) {
         self.board.close();
     }
-}
-
-fn drain<T>(queue: &mut mpsc::Receiver<T>, limit: usize) -> impl Iterator<Item = T> {
-    iter::from_fn(|| queue.try_recv().ok()).take(limit)
 }

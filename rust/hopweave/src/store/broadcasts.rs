@@ -1,6 +1,9 @@
 //! Broadcasts, and the ids of those already heard.
 
-use hopweave_proto::mail::{Content, MessageId, Notice};
+use hopweave_proto::{
+    limits::Limit,
+    mail::{Content, MessageId, Notice},
+};
 use rusqlite::Row;
 
 use super::{Store, clamped, id_at, system_time};
@@ -41,11 +44,11 @@ impl Store {
     }
 
     /// Drops the oldest of a ring if it is full, and returns the next turn.
-    fn make_room(&self, table: &str, known: bool, capacity: u64) -> Result<u64, Fault> {
+    fn make_room(&self, table: &str, known: bool, limit: Limit) -> Result<u64, Fault> {
         let sql = format!("SELECT turn FROM {table} WHERE known = ? ORDER BY turn DESC LIMIT 1");
         let turn = self.cell::<u64>(&sql, [known])?.unwrap_or(0) + 1;
         let sql = format!("DELETE FROM {table} WHERE known = ? AND turn <= ?");
-        self.run(&sql, (known, turn.saturating_sub(capacity)))?;
+        self.trim(limit, &sql, (known, turn.saturating_sub(limit.most as u64)))?;
         Ok(turn)
     }
 

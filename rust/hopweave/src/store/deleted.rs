@@ -1,12 +1,12 @@
 //! Recognising a deleted message, which its sender repeats if the receipt was lost.
 
-use hopweave_proto::mail::{MessageId, Pair, limits};
+use hopweave_proto::mail::{MessageId, Pair, WINDOW};
 
 use super::{Store, messages::place};
 use crate::error::Fault;
 
 /// How many of a peer's last messages may still be unconfirmed: a few of the sender's windows.
-const PER_DELETION: usize = 4 * limits::WINDOW;
+const PER_DELETION: usize = 4 * WINDOW;
 
 impl Store {
     /// Call it before the messages go. What it keeps names neither the peer nor the user.
@@ -19,7 +19,7 @@ impl Store {
             self.run(sql, [self.deletion_tag(pair, id)])?;
         }
         let sql = "DELETE FROM deleted WHERE number <= (SELECT max(number) FROM deleted) - ?";
-        self.run(sql, [self.quotas.deleted]).map(drop)
+        self.trim(self.quotas.deleted, sql, [self.quotas.deleted.most])
     }
 
     pub(super) fn was_deleted(&self, pair: Pair, id: MessageId) -> Result<bool, Fault> {

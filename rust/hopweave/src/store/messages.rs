@@ -5,11 +5,11 @@ use hopweave_proto::{
     wire,
 };
 
-use super::{FileKey, FileNews, Store, clamped, id_at, tally::Tally};
+use super::{FileKey, FileNews, PAGE, Store, clamped, id_at, tally::Tally};
 use crate::{error::Fault, event::FailureReason};
 
-/// What a stranger is charged for each message besides its size: about what its rows take up.
-const MESSAGE_OVERHEAD: u64 = 256;
+/// What a stranger is charged for each message besides its size: the most that its rows take up.
+const MESSAGE_OVERHEAD: u64 = 512;
 /// And for being remembered at all.
 const PEER_OVERHEAD: u64 = 1024;
 
@@ -29,13 +29,16 @@ impl Store {
         self.tallying(pair, |tally| {
             let totals = tally.totals();
             let newly_awaited = tally.peer.is_none_or(|peer| peer.waiting == 0);
-            if totals.waiting >= self.quotas.waiting
-                || (newly_awaited && totals.awaited_peers >= self.quotas.awaited_peers)
+            if !self.allows(self.quotas.waiting, totals.waiting + 1)
+                || (newly_awaited
+                    && !self.allows(self.quotas.awaited_peers, totals.awaited_peers + 1))
             {
                 return Err(Refusal::OutboxFull.into());
             }
             self.insert(tally, id, content, Some(expires), content.sent_at)?;
-            tally.queued(content.kind.is_shown());
+            if tally.queued(content.kind.is_shown()) {
+                self.newly_known.borrow_mut().push(pair.peer);
+            }
             Ok(())
         })
     }
@@ -78,14 +81,17 @@ impl Store {
 
     /// What a message adds to its sender's quota, unless there is no room for it.
     fn charge(&self, tally: &Tally, content: &Content) -> Option<u64> {
-        let size = content.size() as u64 + MESSAGE_OVERHEAD;
+        // A row that does not fit leaves the rest of a page empty, and its sender picks the size.
+        let size = content.size() as u64;
+        let size = size + size.min(PAGE) + MESSAGE_OVERHEAD;
         let (used, charge) = match tally.peer {
             Some(peer) if peer.standing == Standing::Known => return Some(0),
             Some(peer) => (peer.bytes, size),
             None => (0, size + PEER_OVERHEAD),
         };
-        let fits = used + charge <= self.quotas.bytes_per_stranger
-            && tally.totals().stranger_bytes + charge <= self.quotas.stranger_bytes;
+        let by_all = tally.totals().stranger_bytes;
+        let fits = self.allows(self.quotas.bytes_per_stranger, used + charge)
+            && self.allows(self.quotas.stranger_bytes, by_all + charge);
         fits.then_some(charge)
     }
 

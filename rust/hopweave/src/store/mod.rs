@@ -28,6 +28,7 @@ use std::{
 
 use hopweave_proto::{
     Id,
+    limits::{self, Limit, Refusals},
     mail::{Age, Secret},
 };
 use rusqlite::{CachedStatement, Connection, OptionalExtension, Params, Row, types::FromSql};
@@ -45,24 +46,19 @@ pub(crate) use self::{
 use self::{folder::Folder, seal::DataKey, tally::Tally};
 use crate::error::Fault;
 
-/// How much of each thing the store holds.
+/// The size of the database's pages.
+const PAGE: u64 = 4096;
+
+/// The store's rows of the table of limits, as fields so that a test can lower them.
 pub(crate) struct Quotas {
-    /// Messages in the outbox.
-    pub waiting: u64,
-    /// Peers with messages in the outbox.
-    pub awaited_peers: u64,
-    /// Bytes of messages from one stranger.
-    pub bytes_per_stranger: u64,
-    /// Bytes of messages from all strangers.
-    pub stranger_bytes: u64,
-    /// Strangers whose sessions are kept.
-    pub stranger_sessions: u64,
-    /// Broadcasts by strangers, and as many again by known authors.
-    pub broadcasts: u64,
-    /// Ids of broadcasts, in the same way.
-    pub heard: u64,
-    /// Deleted messages that are still recognised.
-    pub deleted: u64,
+    pub waiting: Limit,
+    pub awaited_peers: Limit,
+    pub bytes_per_stranger: Limit,
+    pub stranger_bytes: Limit,
+    pub stranger_sessions: Limit,
+    pub broadcasts: Limit,
+    pub heard: Limit,
+    pub deleted: Limit,
     /// Open files from one stranger, and from all.
     pub offers_by_strangers: (u64, u64),
     /// Open files from one known peer, and from all.
@@ -76,14 +72,14 @@ pub(crate) struct Quotas {
 impl Default for Quotas {
     fn default() -> Self {
         Self {
-            waiting: 1_000_000,
-            awaited_peers: 10_000,
-            bytes_per_stranger: 128 << 20,
-            stranger_bytes: 512 << 20,
-            stranger_sessions: 1024,
-            broadcasts: 5_000,
-            heard: 100_000,
-            deleted: 65_536,
+            waiting: limits::OUTBOX,
+            awaited_peers: limits::OUTBOX_RECIPIENTS,
+            bytes_per_stranger: limits::DISK_BY_STRANGER,
+            stranger_bytes: limits::STRANGER_DISK,
+            stranger_sessions: limits::STRANGER_SESSIONS,
+            broadcasts: limits::KEPT_BROADCASTS,
+            heard: limits::HEARD_BROADCASTS,
+            deleted: limits::DELETED_MESSAGES,
             offers_by_strangers: (256, 1024),
             offers_by_known: (4096, 16_384),
             outgoing_files: 4096,
@@ -99,11 +95,13 @@ pub(crate) struct Store {
     cipher: Cipher,
     tally: RefCell<Option<Tally>>,
     pub quotas: Quotas,
+    pub refusals: Refusals,
     /// The time of this batch, on the clock that lifetimes are measured on.
     pub age: Age,
     /// What this transaction has done that others must hear of.
     pub file_news: RefCell<Vec<FileNews>>,
     pub outbox_changes: RefCell<Vec<OutboxChange>>,
+    pub newly_known: RefCell<Vec<Id>>,
     /// Every statement that has been run, so that a test can add up their steps.
     #[cfg(test)]
     statements: RefCell<std::collections::BTreeSet<String>>,
@@ -127,6 +125,7 @@ impl Store {
         self.tally.take();
         self.file_news.take();
         self.outbox_changes.take();
+        self.newly_known.take();
         if !self.db.is_autocommit() {
             self.run("ROLLBACK", ())?;
         }
@@ -154,6 +153,17 @@ impl Store {
     /// Runs a statement, and returns how many rows it changed.
     pub fn run(&self, sql: &str, params: impl Params) -> Result<usize, Fault> {
         Ok(self.prepare(sql)?.execute(params)?)
+    }
+
+    /// Whether a total may rise to `amount`. If not, it counts a refusal.
+    fn allows(&self, limit: Limit, amount: u64) -> bool {
+        self.refusals.check(limit, amount <= limit.most as u64)
+    }
+
+    /// Runs a statement that deletes what is beyond a limit, and counts it if there was any.
+    fn trim(&self, limit: Limit, sql: &str, params: impl Params) -> Result<(), Fault> {
+        self.refusals.check(limit, self.run(sql, params)? == 0);
+        Ok(())
     }
 
     fn prepare(&self, sql: &str) -> Result<CachedStatement<'_>, Fault> {

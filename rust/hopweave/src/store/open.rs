@@ -2,11 +2,14 @@
 
 use std::{fs, path::Path, time::Duration};
 
-use hopweave_proto::mail::{Account, Age};
+use hopweave_proto::{
+    limits::Refusals,
+    mail::{Account, Age},
+};
 use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use super::{
-    Bookmark, Ledger, Quotas, StorageKey, Store,
+    Bookmark, Ledger, PAGE, Quotas, StorageKey, Store,
     folder::{BOOKMARK, DATABASE, DRAFT, Folder, LOG},
     schema,
     seal::DataKey,
@@ -14,18 +17,24 @@ use super::{
 };
 use crate::error::{Error, Fault};
 
-const PAGE: u64 = 4096;
 const DATA_KEY: &str = "data key";
 
 impl Store {
     /// Opens the store in `path`. Only if there is no sign of one is it made, with `first` as its
     /// default user.
-    pub fn open(path: &Path, key: Option<&StorageKey>, first: &Account) -> Result<Self, Fault> {
+    pub fn open(
+        path: &Path,
+        key: Option<&StorageKey>,
+        first: &Account,
+        refusals: &Refusals,
+    ) -> Result<Self, Fault> {
         let folder = Folder::lock(path)?;
         if is_unused(&folder)? {
             create(&folder, key, first)?;
         }
-        Self::load(folder, |wrapped| DataKey::unwrap(wrapped, key))
+        Self::load(folder, refusals.clone(), |wrapped| {
+            DataKey::unwrap(wrapped, key)
+        })
     }
 
     /// Seals the data key under `new`, whether it was under `old` or under `new`.
@@ -38,7 +47,7 @@ impl Store {
         if is_unused(&folder)? {
             return Ok(());
         }
-        let store = Self::load(folder, |wrapped| {
+        let store = Self::load(folder, Refusals::default(), |wrapped| {
             DataKey::unwrap(wrapped, new).or_else(|_| DataKey::unwrap(wrapped, old))
         })?;
         let sql = "UPDATE meta SET value = ? WHERE name = ?";
@@ -50,6 +59,7 @@ impl Store {
 
     fn load(
         folder: Folder,
+        refusals: Refusals,
         unwrap: impl FnOnce(&[u8]) -> Result<DataKey, Error>,
     ) -> Result<Self, Fault> {
         let log = folder.length(LOG)?;
@@ -88,9 +98,11 @@ impl Store {
             data_key,
             tally: Default::default(),
             quotas: Quotas::default(),
+            refusals,
             age: Age(0),
             file_news: Default::default(),
             outbox_changes: Default::default(),
+            newly_known: Default::default(),
             #[cfg(test)]
             statements: Default::default(),
             folder,

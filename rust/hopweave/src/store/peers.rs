@@ -68,6 +68,9 @@ impl Store {
             Mark::Blocked => "UPDATE peers SET blocked = ? WHERE number = ?",
         };
         self.run(sql, (on, self.peer_number(pair)?))?;
+        if on && matches!(mark, Mark::Contact) {
+            self.newly_known.borrow_mut().push(pair.peer);
+        }
         self.drop_if_unused(pair)
     }
 
@@ -79,6 +82,12 @@ impl Store {
             let name = name.shown().map(String::from);
             Ok(Contact { id, name })
         })
+    }
+
+    /// Everyone who is a contact of some user, or has been written to.
+    pub fn known_ids(&self) -> Result<Vec<Id>, Fault> {
+        let sql = "SELECT id FROM peers INDEXED BY known WHERE contact OR written";
+        self.rows(sql, (), |row| Ok(id_at(row, 0)?))
     }
 
     pub fn blocked_by(&self, user: Id) -> Result<Vec<Id>, Fault> {

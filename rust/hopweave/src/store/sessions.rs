@@ -27,7 +27,8 @@ impl Store {
         let sql = "DELETE FROM sessions WHERE number IN (
                        SELECT number FROM sessions INDEXED BY strangers_sessions WHERE NOT known
                        ORDER BY number DESC LIMIT -1 OFFSET ?)";
-        self.run(sql, [self.quotas.stranger_sessions]).map(drop)
+        let limit = self.quotas.stranger_sessions;
+        self.trim(limit, sql, [limit.most])
     }
 }
 

@@ -39,19 +39,22 @@ impl Tally {
         self.totals
     }
 
-    /// Counts a message into the outbox. One that is shown makes a stranger known.
-    pub fn queued(&mut self, shown: bool) {
+    /// Counts a message into the outbox. One that is shown makes a stranger known, and it returns
+    /// whether that happened.
+    pub fn queued(&mut self, shown: bool) -> bool {
+        let befriends = shown && (self.peer).is_some_and(|it| it.standing == Standing::Stranger);
         if let Some(peer) = &mut self.peer {
             self.totals.awaited_peers += u64::from(peer.waiting == 0);
             self.totals.waiting += 1;
             peer.waiting += 1;
-            if shown && peer.standing == Standing::Stranger {
+            if befriends {
                 peer.standing = Standing::Known;
                 self.totals.stranger_bytes = self.totals.stranger_bytes.saturating_sub(peer.bytes);
             }
         }
         self.written |= shown;
         self.changed = true;
+        befriends
     }
 
     /// Counts a message out of the outbox.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use hopweave_proto::{
     Id, Time,
+    limits::{self, Refusals},
     mail::{
         Age, Content, Mail, MessageId, Notice, Now, Outcome, Pair, Store as _, memory::ModelRatchet,
     },
@@ -18,7 +19,7 @@ use crate::{Error, Identity, Page};
 pub(super) fn open() -> (Store, Id, TempDir) {
     let (dir, user) = (tempfile::tempdir().unwrap(), Identity::generate());
     let id = user.id();
-    let store = Store::open(dir.path(), None, &user.into_account()).unwrap();
+    let store = Store::open(dir.path(), None, &user.into_account(), &Refusals::default()).unwrap();
     store.begin().unwrap();
     (store, id, dir)
 }
@@ -63,13 +64,15 @@ fn steps_with(count: u32) -> i32 {
     store.commit().unwrap();
     drop(store);
 
-    let store = Store::open(dir.path(), None, &Identity::generate().into_account()).unwrap();
+    let (unused, refusals) = (Identity::generate().into_account(), Refusals::default());
+    let store = Store::open(dir.path(), None, &unused, &refusals).unwrap();
+    store.known_ids().unwrap();
     store.bookmark().unwrap();
     store.blocked_by(user).unwrap();
     store.begin().unwrap();
     let (time, wall) = (Time::ZERO, 0);
     let (ratchet, rng) = (Box::new(ModelRatchet), rand::make_rng());
-    let mut mail = Mail::new(store, ratchet, rng, true, Now { time, wall }).unwrap();
+    let mut mail = Mail::new(store, ratchet, rng, true, Now { time, wall }, &refusals).unwrap();
     mail.flush().unwrap();
     let store = mail.store_mut();
     for n in 1..=20 {
@@ -105,7 +108,8 @@ fn commits_are_synced_and_nothing_goes_to_temporary_files() {
 #[test]
 fn strangers_share_a_quota_that_contacts_are_outside() {
     let (mut store, user, _dir) = open();
-    (store.quotas.bytes_per_stranger, store.quotas.stranger_bytes) = (25_000, 35_000);
+    store.quotas.bytes_per_stranger.most = 35_000;
+    store.quotas.stranger_bytes.most = 50_000;
     let offer = |store: &mut Store, peer, number| {
         let stored = store.receive(pair(user, peer), id(number), &sized(10_000), 0);
         stored.unwrap()
@@ -116,6 +120,8 @@ fn strangers_share_a_quota_that_contacts_are_outside() {
     );
     assert_eq!([2, 3].map(|peer| offer(&mut store, peer, 1)), [true, false]);
     assert!(store.peer(pair(user, 3)).unwrap().is_none());
+    let met = [limits::DISK_BY_STRANGER, limits::STRANGER_DISK];
+    assert_eq!(met.map(|limit| store.refusals.of(limit)), [1, 1]);
 
     store.mark(pair(user, 9), Mark::Contact, true).unwrap();
     assert!((0..9).all(|n| offer(&mut store, 9, n)));
@@ -126,7 +132,7 @@ fn strangers_share_a_quota_that_contacts_are_outside() {
 #[test]
 fn the_last_deleted_messages_are_recognised_though_their_sender_is_forgotten() {
     let (mut store, user, _dir) = open();
-    store.quotas.deleted = 2;
+    store.quotas.deleted.most = 2;
     let (bob, other) = (pair(user, 1), pair(user, 2));
     for n in 1..=3 {
         store.receive(bob, id(n), &sized(1), 0).unwrap();
@@ -142,7 +148,8 @@ fn the_last_deleted_messages_are_recognised_though_their_sender_is_forgotten() {
 fn strangers_push_out_no_contacts_sessions_or_broadcasts() {
     let (mut store, user, _dir) = open();
     let quotas = &mut store.quotas;
-    (quotas.stranger_sessions, quotas.broadcasts, quotas.heard) = (2, 2, 2);
+    quotas.stranger_sessions.most = 2;
+    (quotas.broadcasts.most, quotas.heard.most) = (2, 2);
     for n in 0..10 {
         let (pair, known) = (pair(user, n), n == 0);
         store.save_sessions(pair, b"state").unwrap();
@@ -168,12 +175,18 @@ fn strangers_push_out_no_contacts_sessions_or_broadcasts() {
     let ids: Vec<_> = broadcasts.iter().map(|broadcast| broadcast.id).collect();
     assert_eq!(ids, [0, 8, 9].map(id));
     assert_eq!(store.events(0, 99).unwrap().len(), 3);
+    let met = [
+        limits::STRANGER_SESSIONS,
+        limits::KEPT_BROADCASTS,
+        limits::HEARD_BROADCASTS,
+    ];
+    assert_eq!(met.map(|limit| store.refusals.of(limit)), [7; 3]);
 }
 
 #[test]
 fn the_outbox_is_bounded_in_messages_and_in_recipients() {
     let (mut store, user, _dir) = open();
-    (store.quotas.waiting, store.quotas.awaited_peers) = (3, 2);
+    (store.quotas.waiting.most, store.quotas.awaited_peers.most) = (3, 2);
     let queue = |store: &mut Store, peer, number| {
         let queued = store.enqueue(pair(user, peer), id(number), &sized(1), Age(1));
         queued.map_err(Error::from)
@@ -181,6 +194,8 @@ fn the_outbox_is_bounded_in_messages_and_in_recipients() {
     let results = [(1, 1), (2, 2), (3, 3), (1, 4), (1, 5)].map(|(p, n)| queue(&mut store, p, n));
     let full = || Err(Error::OutboxFull);
     assert_eq!(results, [Ok(()), Ok(()), full(), Ok(()), full()]);
+    let met = [limits::OUTBOX, limits::OUTBOX_RECIPIENTS];
+    assert_eq!(met.map(|limit| store.refusals.of(limit)), [1, 1]);
     let delivered = store.settle(pair(user, 2), id(2), Outcome::Delivered);
     delivered.unwrap();
     assert_eq!(queue(&mut store, 3, 6), Ok(()));
@@ -262,7 +277,8 @@ fn pages_written_after(count: usize) -> u32 {
     let (store, user, _dir) = open();
     let (ratchet, rng) = (Box::new(ModelRatchet), StdRng::seed_from_u64(0));
     let (time, wall) = (Time::ZERO, 0);
-    let mut mail = Mail::new(store, ratchet, rng, true, Now { time, wall }).unwrap();
+    let refusals = Refusals::default();
+    let mut mail = Mail::new(store, ratchet, rng, true, Now { time, wall }, &refusals).unwrap();
     let logged = [count, 200].map(|count| {
         for _ in 0..count {
             mail.send(pair(user, 1), sized(100), Duration::MAX).unwrap();

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use hopweave_proto::{
     Id, Port, Time,
+    limits::Refusals,
     mail::{
         Account, Content, Mail, Name, Now, Output, Pair,
         memory::{MemoryStore, ModelRatchet},
@@ -57,7 +58,8 @@ pub fn run(input: &[u8]) {
 
 fn start(n: usize, store: MemoryStore, now: Now) -> Mail<MemoryStore> {
     let rng = StdRng::seed_from_u64(n as u64);
-    let mut mail = Mail::new(store, Box::new(ModelRatchet), rng, true, now).unwrap();
+    let refusals = Refusals::default();
+    let mut mail = Mail::new(store, Box::new(ModelRatchet), rng, true, now, &refusals).unwrap();
     mail.set_online(true);
     mail
 }
@@ -71,7 +73,7 @@ impl Pen {
                 Output::Packet {
                     from, to, payload, ..
                 },
-            )) => self.mails[n].handle_packet(from, to, &change(&payload)),
+            )) => self.mails[n].handle_packet(None, from, to, &change(&payload)),
             Some((n, Output::Flood { payload, .. })) => {
                 self.mails[n].handle_flood(Port(1), &change(&payload))
             }

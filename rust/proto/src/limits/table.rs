@@ -76,6 +76,68 @@ limits! {
     // Files.
 
     // Messages and broadcasts.
+    USERS = Limit::count(64), "Users on a node", "`TooManyUsers`";
+    MESSAGE_BODY = Limit::bytes(64 * KIB), "The body of a message", "`TooLarge`";
+    MESSAGE_LABEL = Limit::bytes(128), "A conversation id or a content type", "`LabelTooLong`";
+    DISPLAY_NAME = Limit::bytes(96), "A display name", "`InvalidName`";
+    LIFETIME_DAYS = Limit::count(365), "Days for which a message is retried", "Clamped";
+    INTAKE = Limit::bytes(4 * MIB),
+        "Packets and broadcasts waiting for the store, at 4 KiB or more each, in strangers' names \
+        and apart from that in known peers'",
+        "The neighbour that brought the most loses one";
+    HELD_MESSAGES = Limit::bytes(8 * MIB),
+        "Messages that wait in memory for an earlier one", "A stranger's go first, unconfirmed";
+    HELD_BY_SENDER = Limit::bytes(512 * KIB),
+        "Those of one sender in one epoch", "Dropped unconfirmed";
+    SENDER_EPOCHS = Limit::count(1024),
+        "Senders' epochs whose order is followed", "A stranger's is forgotten first";
+    RECEIPTS_OWED = Limit::count(2048),
+        "Messages to confirm to one peer in one commit", "The rest are confirmed when repeated";
+    IDLE_PEERS = Limit::count(1024),
+        "Peers with nothing under way whose pace is remembered", "The oldest is forgotten";
+    PEER_PATHS = Limit::count(4096),
+        "Nearby peers whose round trip is remembered", "One is taken to be far";
+    PREKEY_OFFERS = Limit::count(200).per_second(50),
+        "Prekeys offered to strangers, and apart from that to known peers",
+        "The neighbour's reserve is drawn on";
+    PREKEY_RESERVE = Limit::count(4).per_second(1),
+        "Further prekeys offered through one neighbour", "No answer";
+    PREKEYS_BY_PEER = Limit::count(4).per_second(2), "Prekeys offered to one peer", "No answer";
+    OPEN_PREKEYS = Limit::count(1024),
+        "Offered prekeys that wait to be used", "A stranger's is destroyed first";
+    INVITE_KEY_USES = Limit::count(256),
+        "Sessions that an invite's prekey opens", "A one-time prekey is offered instead";
+    BROADCAST_BODY = Limit::bytes(4 * KIB), "The body of a broadcast", "`TooLarge`";
+    BROADCAST_PACKET = Limit::bytes(6 * KIB),
+        "A whole broadcast, with any fields of a later release", "Dropped";
+    BROADCAST_HOPS = Limit::count(16), "Links that a broadcast crosses", "Clamped";
+    OWN_BROADCASTS = Limit::count(20).per_second(1),
+        "One local user's broadcasts", "`RateLimited`, with the time to wait";
+    UNSENT_BROADCASTS = Limit::count(256),
+        "The node's own broadcasts that wait for a neighbour", "`OutboxFull`";
+    BROADCASTS_BY_AUTHOR = Limit::count(40).per_second(2),
+        "New broadcasts by one author", "Dropped";
+    BROADCASTS_BY_NEIGHBOUR = Limit::count(200).per_second(20),
+        "New broadcasts through one neighbour, by strangers and apart from that by known peers",
+        "Dropped";
+    BROADCASTS = Limit::count(400).per_second(50),
+        "All new broadcasts, by strangers and apart from that by known peers", "Dropped";
 
     // The disk.
+    OUTBOX = Limit::count(1_000_000), "Messages that wait to be confirmed", "`OutboxFull`";
+    OUTBOX_RECIPIENTS = Limit::count(10_000), "Peers that they wait for", "`OutboxFull`";
+    STRANGER_DISK = Limit::bytes(512 * MIB),
+        "The disk that all strangers' messages take, with their rows, indexes and events",
+        "Neither stored nor confirmed";
+    DISK_BY_STRANGER = Limit::bytes(128 * MIB),
+        "The same for one stranger", "Neither stored nor confirmed";
+    STRANGER_SESSIONS = Limit::count(1024),
+        "Strangers whose sessions are stored", "The longest unused must open a new one";
+    KEPT_BROADCASTS = Limit::count(5_000),
+        "Stored broadcasts, by strangers and apart from that by known peers",
+        "The oldest is deleted";
+    HEARD_BROADCASTS = Limit::count(100_000),
+        "Ids of broadcasts, kept in the same way to suppress repeats", "The oldest is forgotten";
+    DELETED_MESSAGES = Limit::count(65_536),
+        "Deleted messages whose repeats are recognised", "The oldest is forgotten";
 }

@@ -1,14 +1,22 @@
 //! Local users: their keys, their names and the key material in their invites.
 
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use zeroize::Zeroizing;
 
-use super::{Age, Mail, Pair, Prekey, Refusal, Secret, SessionId, Store, limits};
+use super::{Age, DAY, Mail, Pair, Prekey, Refusal, Secret, SessionId, Store};
 use crate::{
     Id,
+    limits::{DISPLAY_NAME, INVITE_KEY_USES, Refusals, USERS},
     sign::{Keypair, Signable},
     wire,
 };
+
+/// How long new invites carry the same key.
+const INVITE_KEY_ROTATION: Duration = DAY.saturating_mul(7);
+/// How long the secret of that key is kept.
+const INVITE_KEY_LIFETIME: Duration = DAY.saturating_mul(28);
 
 /// What a user calls themselves. Anyone may choose any name, so it proves nothing.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,7 +37,12 @@ impl Name {
         let steers = |c: char| {
             c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
         };
-        text.len() <= limits::NAME && !text.contains(steers)
+        text.len() <= DISPLAY_NAME.most && !text.contains(steers)
+    }
+
+    /// The same, and it counts one that is too long.
+    pub(super) fn admits(text: &str, refusals: &Refusals) -> bool {
+        refusals.allow(DISPLAY_NAME, text.len()) && Self::is_valid(text)
     }
 
     /// The text, unless it is empty.
@@ -50,11 +63,11 @@ pub(super) struct InviteKey {
 
 impl InviteKey {
     fn expires(&self) -> Age {
-        self.made + limits::INVITE_KEY_LIFETIME
+        self.made + INVITE_KEY_LIFETIME
     }
 
-    pub fn may_open(&self, session: &SessionId) -> bool {
-        self.opened.len() < limits::INVITE_KEY_USES && !self.opened.contains(session)
+    pub fn may_open(&self, session: &SessionId, refusals: &Refusals) -> bool {
+        !self.opened.contains(session) && refusals.allow(INVITE_KEY_USES, self.opened.len() + 1)
     }
 }
 
@@ -111,7 +124,7 @@ impl<S: Store> Mail<S> {
         if self.accounts.contains_key(&peer) {
             return Err(Refusal::UserExists.into());
         }
-        if self.accounts.len() >= limits::USERS {
+        if !self.refusals.allow(USERS, self.accounts.len() + 1) {
             return Err(Refusal::TooManyUsers.into());
         }
         self.reroute(peer);
@@ -129,7 +142,7 @@ impl<S: Store> Mail<S> {
 
     /// Changes a user's name. An empty one is no name.
     pub fn set_name(&mut self, user: Id, text: String) -> Result<(), S::Error> {
-        if !Name::is_valid(&text) {
+        if !Name::admits(&text, &self.refusals) {
             return Err(Refusal::InvalidName.into());
         }
         let mut account = self.account(user)?.clone();
@@ -144,7 +157,7 @@ impl<S: Store> Mail<S> {
         let made = self.clock.age();
         let mut account = self.account(user)?.clone();
         let newest = account.invite_keys.last();
-        if let Some(key) = newest.filter(|key| made < key.made + limits::INVITE_KEY_ROTATION) {
+        if let Some(key) = newest.filter(|key| made < key.made + INVITE_KEY_ROTATION) {
             return Ok(Some(key.prekey));
         }
         let Some((prekey, secret)) = self.ratchet.prekey(&mut self.rng) else {

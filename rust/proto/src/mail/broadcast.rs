@@ -7,21 +7,20 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{
-    Content, Mail, MessageId, Name, Output, Refusal, Standing, Store, limits, rate::Limiter,
-};
+use super::{Content, Mail, MessageId, Name, Output, Refusal, Standing, Store};
 use crate::{
     Id, Port, Time,
+    limits::{self, Limiter, Refusals},
     sign::{Signable, Signature, verify},
     wire,
 };
 
+/// How many links a broadcast crosses unless its author says otherwise.
+pub const DEFAULT_HOPS: u8 = 8;
+const MAX_HOPS: u8 = limits::BROADCAST_HOPS.most as u8;
 const KIND: u32 = 1;
-/// Leaves room for fields that a later release may add.
-const MAX_PAYLOAD: usize = limits::BROADCAST_BODY + 2048;
-/// How long, and how many, of a node's own broadcasts wait for it to have a neighbour.
+/// How long a node's own broadcasts wait for it to have a neighbour.
 const PATIENCE: Duration = Duration::from_secs(600);
-const MAX_UNSENT: usize = 256;
 
 /// A broadcast whose signature has been checked.
 #[derive(Clone, Debug)]
@@ -67,20 +66,31 @@ struct Body {
     content: Content,
 }
 
+/// Whom a flooded packet names as its author. Nothing has been verified.
+pub fn claimed_author(payload: &[u8]) -> Option<Id> {
+    let (kind, _hops, _, author): (u32, u8, Signature, Id) = wire::decode(payload).ok()?;
+    (kind == KIND).then_some(author)
+}
+
+fn clamp_hops(hops: u8, refusals: &Refusals) -> u8 {
+    refusals.allow(limits::BROADCAST_HOPS, hops.into());
+    hops.min(MAX_HOPS)
+}
+
 impl Flood {
     fn encode(&self) -> Bytes {
         wire::encode(&(KIND, self)).into()
     }
 
     /// Parses a payload, and clamps its hops to what the author and we allow.
-    fn decode(payload: &[u8]) -> Option<(Self, Body)> {
+    fn decode(payload: &[u8], refusals: &Refusals) -> Option<(Self, Body)> {
         let (kind, rest) = wire::split::<u32>(payload).ok()?;
-        (kind == KIND && payload.len() <= MAX_PAYLOAD).then_some(())?;
+        (kind == KIND && refusals.allow(limits::BROADCAST_PACKET, payload.len())).then_some(())?;
         let mut flood: Self = wire::decode(rest).ok()?;
         let body: Body = wire::decode(&flood.signed.body).ok()?;
-        body.content.check(limits::BROADCAST_BODY).ok()?;
-        flood.hops = flood.hops.min(body.hops).min(limits::HOPS);
-        (flood.hops > 0 && Name::is_valid(&body.name)).then_some((flood, body))
+        body.content.check(limits::BROADCAST_BODY, refusals).ok()?;
+        flood.hops = clamp_hops(flood.hops.min(body.hops), refusals);
+        (flood.hops > 0 && Name::admits(&body.name, refusals)).then_some((flood, body))
     }
 
     fn id(&self) -> MessageId {
@@ -112,20 +122,18 @@ pub(super) struct Broadcasts {
     unsent: VecDeque<(Time, Bytes)>,
 }
 
-impl Default for Broadcasts {
-    fn default() -> Self {
+impl Broadcasts {
+    pub fn new(refusals: &Refusals) -> Self {
         Self {
-            own: Limiter::new(limits::OWN_BROADCASTS),
-            by_author: Limiter::new(limits::BROADCASTS_BY_AUTHOR),
-            by_neighbour: Limiter::new(limits::BROADCASTS_BY_NEIGHBOUR),
-            overall: Limiter::new(limits::BROADCASTS),
+            own: Limiter::new(limits::OWN_BROADCASTS, refusals),
+            by_author: Limiter::new(limits::BROADCASTS_BY_AUTHOR, refusals),
+            by_neighbour: Limiter::new(limits::BROADCASTS_BY_NEIGHBOUR, refusals),
+            overall: Limiter::new(limits::BROADCASTS, refusals),
             uncommitted: Vec::new(),
             unsent: VecDeque::new(),
         }
     }
-}
 
-impl Broadcasts {
     pub fn any_waiting(&self) -> bool {
         !self.unsent.is_empty()
     }
@@ -145,9 +153,9 @@ impl Broadcasts {
         ready.map(move |(_, payload)| Output::Flood { except, payload })
     }
 
-    fn is_full(&self, now: Time) -> bool {
+    fn waiting(&self, now: Time) -> usize {
         let live = self.unsent.iter().filter(|&&(until, _)| now < until);
-        live.count() + self.uncommitted.len() >= MAX_UNSENT
+        live.count() + self.uncommitted.len()
     }
 }
 
@@ -160,8 +168,9 @@ impl<S: Store> Mail<S> {
         hops: u8,
     ) -> Result<MessageId, S::Error> {
         let account = self.accounts.get(&author).ok_or(Refusal::UnknownUser)?;
-        content.check(limits::BROADCAST_BODY)?;
-        if !self.online && self.broadcasts.is_full(self.now.time) {
+        content.check(limits::BROADCAST_BODY, &self.refusals)?;
+        let waiting = self.broadcasts.waiting(self.now.time);
+        if !self.online && !self.refusals.allow(limits::UNSENT_BROADCASTS, waiting + 1) {
             return Err(Refusal::OutboxFull.into());
         }
         let allowed = self.broadcasts.own.take(author, self.now.time);
@@ -170,7 +179,7 @@ impl<S: Store> Mail<S> {
         content.sent_at = self.now.wall;
         let body = Body {
             nonce: self.rng.random(),
-            hops: hops.clamp(1, limits::HOPS),
+            hops: clamp_hops(hops.max(1), &self.refusals),
             name: account.name.text.clone(),
             content,
         };
@@ -184,7 +193,7 @@ impl<S: Store> Mail<S> {
             signed,
         };
         let notice = flood.notice(body, true, self.accounts.len() > 1);
-        self.store.mark_heard(notice.id, limits::HOPS, true)?;
+        self.store.mark_heard(notice.id, MAX_HOPS, true)?;
         self.store.keep_broadcast(&notice, self.now.wall)?;
         self.broadcasts.uncommitted.push(flood.encode());
         Ok(notice.id)
@@ -192,7 +201,7 @@ impl<S: Store> Mail<S> {
 
     /// Takes in a flooded packet from the neighbour at `port`.
     pub fn handle_flood(&mut self, port: Port, payload: &[u8]) -> Result<(), S::Error> {
-        let Some((mut flood, body)) = Flood::decode(payload) else {
+        let Some((mut flood, body)) = Flood::decode(payload, &self.refusals) else {
             return Ok(());
         };
         let id = flood.id();

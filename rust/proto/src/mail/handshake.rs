@@ -10,12 +10,15 @@ use tracing::debug;
 use super::{
     Mail, Pair, Prekey, Secret, Store,
     channel::Channel,
-    limits,
     packet::{Frame, Initiating, Offer, Offering, Packet, Probe, Probing, Sealed, Token},
-    rate::Limiter,
     sessions::{Session, Sessions},
 };
-use crate::{Time, recent::Recent, sign::verify};
+use crate::{
+    Port, Time,
+    limits::{self, Limiter, Refusals},
+    recent::Recent,
+    sign::verify,
+};
 
 /// How long a one-time prekey waits to be used.
 const OFFER_LIFETIME: Duration = Duration::from_secs(600);
@@ -26,6 +29,14 @@ const OFFER_LIFETIME: Duration = Duration::from_secs(600);
 pub(super) enum Cause {
     Probed,
     CannotDecrypt,
+}
+
+/// Whom a packet claims to be from and for, and who brought it.
+#[derive(Clone, Copy)]
+pub(super) struct Caller {
+    pub pair: Pair,
+    pub known: bool,
+    pub via: Option<Port>,
 }
 
 struct Offered {
@@ -41,20 +52,27 @@ pub(super) struct Offers {
     next_sweep: Time,
     by_peer: Limiter<(Pair, Cause)>,
     overall: Limiter<(bool, Cause)>,
-}
-
-impl Default for Offers {
-    fn default() -> Self {
-        Self {
-            open: Recent::new(limits::TABLE),
-            next_sweep: Time::ZERO,
-            by_peer: Limiter::new(limits::OFFERS_TO_PEER),
-            overall: Limiter::new(limits::OFFERS),
-        }
-    }
+    /// What is left to each neighbour when others have used up the common allowance.
+    reserve: Limiter<(Option<Port>, bool, Cause)>,
 }
 
 impl Offers {
+    pub fn new(refusals: &Refusals) -> Self {
+        Self {
+            open: Recent::new(limits::OPEN_PREKEYS.most),
+            next_sweep: Time::ZERO,
+            by_peer: Limiter::new(limits::PREKEYS_BY_PEER, refusals),
+            overall: Limiter::new(limits::PREKEY_OFFERS, refusals),
+            reserve: Limiter::new(limits::PREKEY_RESERVE, refusals),
+        }
+    }
+
+    fn allows(&mut self, Caller { pair, known, via }: Caller, cause: Cause, now: Time) -> bool {
+        self.by_peer.allows((pair, cause), now)
+            && (self.overall.allows((known, cause), now)
+                || self.reserve.allows((via, known, cause), now))
+    }
+
     pub fn expire(&mut self, now: Time) {
         if now >= self.next_sweep {
             self.open.retain(|_, offered| now < offered.expires);
@@ -71,22 +89,19 @@ impl<S: Store> Mail<S> {
         }
     }
 
-    pub(super) fn handle_probe(&mut self, pair: Pair, known: bool, probe: &Probe) {
-        let statement = Probing(pair.user, probe.token);
-        if verify(pair.peer, &statement, &probe.signature) {
-            self.offer(pair, known, probe.token, Cause::Probed);
+    pub(super) fn handle_probe(&mut self, caller: Caller, probe: &Probe) {
+        let statement = Probing(caller.pair.user, probe.token);
+        if verify(caller.pair.peer, &statement, &probe.signature) {
+            self.offer(caller, probe.token, Cause::Probed);
         }
     }
 
     /// Offers the peer a prekey, and the same one again until it is used.
-    pub(super) fn offer(&mut self, pair: Pair, known: bool, token: Token, cause: Cause) {
-        let now = self.now.time;
-        if !(self.online
-            && self.offers.by_peer.allows((pair, cause), now)
-            && self.offers.overall.allows((known, cause), now))
-        {
+    pub(super) fn offer(&mut self, caller: Caller, token: Token, cause: Cause) {
+        if !(self.online && self.offers.allows(caller, cause, self.now.time)) {
             return;
         }
+        let Caller { pair, known, .. } = caller;
         let offered = match self.offers.open.take(&pair) {
             Some(mut offered) => {
                 offered.attempt = offered.attempt.wrapping_add(1);
@@ -104,7 +119,9 @@ impl<S: Store> Mail<S> {
             signature: account.keypair.sign(&Offering(pair.peer, token, prekey)),
         };
         self.emit(pair, &Packet::Offer(offer), offered.attempt);
-        self.offers.open.put(pair, offered, known);
+        let destroyed = self.offers.open.put(pair, offered, known);
+        self.refusals
+            .check(limits::OPEN_PREKEYS, destroyed.is_none());
     }
 
     fn new_offer(&mut self, pair: Pair) -> Option<Offered> {
@@ -164,7 +181,8 @@ impl<S: Store> Mail<S> {
         }
 
         let mut keys = account.invite_keys.iter_mut();
-        let Some(key) = keys.find(|key| key.prekey == opening.prekey && key.may_open(&id)) else {
+        let key = keys.find(|key| key.prekey == opening.prekey);
+        let Some(key) = key.filter(|key| key.may_open(&id, &self.refusals)) else {
             return Ok(None);
         };
         let joined = join(&key.secret);

@@ -5,8 +5,10 @@ use std::{fmt, time::Duration};
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::limits;
-use crate::Id;
+use crate::{
+    Id,
+    limits::{Limit, MESSAGE_LABEL, Refusals},
+};
 
 /// A local user and someone they correspond with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -97,12 +99,13 @@ impl Content {
         48 + self.conversation.len() + self.content_type.len() + self.body.len()
     }
 
-    /// Refuses a body over `limit` bytes, or a label that is too long.
-    pub fn check(&self, limit: usize) -> Result<(), Refusal> {
-        let size = self.body.len();
-        if size > limit {
+    /// Refuses a body or a label that is too long.
+    pub(super) fn check(&self, body: Limit, refusals: &Refusals) -> Result<(), Refusal> {
+        let (size, limit) = (self.body.len(), body.most);
+        let label = self.conversation.len().max(self.content_type.len());
+        if !refusals.allow(body, size) {
             Err(Refusal::TooLarge { size, limit })
-        } else if self.conversation.len().max(self.content_type.len()) > limits::LABEL {
+        } else if !refusals.allow(MESSAGE_LABEL, label) {
             Err(Refusal::LabelTooLong)
         } else {
             Ok(())

@@ -16,13 +16,11 @@ mod channel;
 mod clock;
 mod handshake;
 mod letter;
-pub mod limits;
 pub mod memory;
 mod order;
 mod packet;
 mod path;
 mod ratchet;
-mod rate;
 mod receive;
 mod send;
 mod sessions;
@@ -38,22 +36,30 @@ use bytes::Bytes;
 use rand::rngs::StdRng;
 
 pub use account::{Account, Name};
-pub use broadcast::Notice;
+pub use broadcast::{DEFAULT_HOPS, Notice, claimed_author};
+pub use channel::WINDOW;
 pub use clock::{Age, Clock, Now};
 pub use letter::{Content, Failure, Kind, MessageId, Outcome, Pair, Refusal};
 pub use ratchet::{Keys, Prekey, Ratchet, Secret, SessionId, Undecryptable};
+pub use send::{DEFAULT_LIFETIME, MAX_LIFETIME};
 pub use store::{Standing, Store, Waiting};
 
 use self::{
     broadcast::Broadcasts,
     channel::{Channel, Channels},
-    handshake::Offers,
+    handshake::{Caller, Offers},
     order::Order,
     packet::Packet,
     path::Path,
     sessions::Sessions,
 };
-use crate::{Id, Port, Time, recent::Recent};
+use crate::{
+    Id, Port, Time,
+    limits::{PEER_PATHS, Refusals},
+    recent::Recent,
+};
+
+const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// How much of a message's lifetime a crash may leave uncounted when the wall clock is no help.
 const CHECKPOINT: Duration = Duration::from_secs(600);
@@ -104,6 +110,7 @@ pub struct Mail<S> {
     offers: Offers,
     broadcasts: Broadcasts,
     outputs: Vec<Output>,
+    refusals: Refusals,
 }
 
 impl<S: Store> Mail<S> {
@@ -117,6 +124,7 @@ impl<S: Store> Mail<S> {
         rng: StdRng,
         relay: bool,
         now: Now,
+        refusals: &Refusals,
     ) -> Result<Self, S::Error> {
         let mut clock = store.clock()?.unwrap_or(Clock::new(now.wall));
         clock.advance(Duration::ZERO, now.wall);
@@ -131,14 +139,15 @@ impl<S: Store> Mail<S> {
             saved_age: None,
             next_expiry: None,
             accounts: BTreeMap::new(),
-            paths: Recent::new(limits::NEARBY),
-            channels: Channels::default(),
+            paths: Recent::new(PEER_PATHS.most),
+            channels: Channels::new(refusals),
             touched: BTreeSet::new(),
             unsaved: BTreeMap::new(),
-            order: Order::default(),
-            offers: Offers::default(),
-            broadcasts: Broadcasts::default(),
+            order: Order::new(refusals),
+            offers: Offers::new(refusals),
+            broadcasts: Broadcasts::new(refusals),
             outputs: Vec::new(),
+            refusals: refusals.clone(),
         };
         mail.reload()?;
         Ok(mail)
@@ -149,8 +158,8 @@ impl<S: Store> Mail<S> {
         self.outputs.clear();
         self.unsaved.clear();
         self.broadcasts.roll_back();
-        self.order = Order::default();
-        self.channels = Channels::default();
+        self.order = Order::new(&self.refusals);
+        self.channels = Channels::new(&self.refusals);
         self.saved_age = Some(self.store.clock()?.map_or(Age(0), |clock| clock.age()));
         let accounts = self.store.accounts()?.into_iter();
         self.accounts = accounts.map(|account| (account.id(), account)).collect();
@@ -179,8 +188,14 @@ impl<S: Store> Mail<S> {
         self.now = now;
     }
 
-    /// Takes in a packet from the mesh. `from` is only a claim.
-    pub fn handle_packet(&mut self, from: Id, to: Id, payload: &[u8]) -> Result<(), S::Error> {
+    /// Takes in a packet that the neighbour at `via` brought. `from` is only a claim.
+    pub fn handle_packet(
+        &mut self,
+        via: Option<Port>,
+        from: Id,
+        to: Id,
+        payload: &[u8],
+    ) -> Result<(), S::Error> {
         let pair = Pair {
             user: to,
             peer: from,
@@ -193,14 +208,15 @@ impl<S: Store> Mail<S> {
             Standing::Blocked => return Ok(()),
             standing => standing == Standing::Known,
         };
+        let caller = Caller { pair, known, via };
         match packet {
-            Packet::Probe(probe) => self.handle_probe(pair, known, &probe),
+            Packet::Probe(probe) => self.handle_probe(caller, &probe),
             Packet::Offer(offer) => self.with_sessions(pair, |mail, sessions| {
                 mail.handle_offer(pair, sessions, &offer);
                 Ok(())
             })?,
             Packet::Sealed(sealed) => self.with_sessions(pair, |mail, sessions| {
-                mail.handle_sealed(pair, known, sessions, &sealed)
+                mail.handle_sealed(caller, sessions, &sealed)
             })?,
         }
         Ok(())
@@ -208,7 +224,8 @@ impl<S: Store> Mail<S> {
 
     /// A route to a nearby id appeared or moved, so whatever waits for it is sent again at once.
     pub fn reachable(&mut self, peer: Id, rtt: Duration, slow: bool) {
-        self.paths.put(peer, Path::nearby(rtt, slow), false);
+        let forgotten = self.paths.put(peer, Path::nearby(rtt, slow), false);
+        self.refusals.check(PEER_PATHS, forgotten.is_none());
         for &user in self.accounts.keys() {
             let pair = Pair { user, peer };
             if self.channels.route_changed(pair) {

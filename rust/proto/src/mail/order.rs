@@ -5,11 +5,11 @@
 
 use std::collections::BTreeMap;
 
-use super::{Pair, limits, packet::Letter};
-use crate::recent::Recent;
-
-/// The most bytes that one sender can have waiting: a full window and one more message.
-const STREAM_BYTES: usize = 512 << 10;
+use super::{Pair, packet::Letter};
+use crate::{
+    limits::{HELD_BY_SENDER, HELD_MESSAGES, Refusals, SENDER_EPOCHS},
+    recent::Recent,
+};
 
 /// The messages of one sender in one epoch.
 #[derive(Default)]
@@ -32,10 +32,10 @@ impl Stream {
         letter.sequence >= self.floor
     }
 
-    pub fn hold(&mut self, letter: Letter) {
+    pub fn hold(&mut self, letter: Letter, refusals: &Refusals) {
         self.floor = self.floor.max(letter.floor);
-        let fits = self.bytes + cost(&letter) <= STREAM_BYTES;
-        if fits || letter.sequence <= self.next.max(self.floor) {
+        let is_due = letter.sequence <= self.next.max(self.floor);
+        if is_due || refusals.allow(HELD_BY_SENDER, self.bytes + cost(&letter)) {
             self.bytes += cost(&letter);
             let replaced = self.held.insert(letter.sequence, letter);
             self.bytes -= replaced.as_ref().map_or(0, cost);
@@ -65,18 +65,18 @@ fn cost(letter: &Letter) -> usize {
 pub(super) struct Order {
     streams: Recent<(Pair, u64), Stream>,
     bytes: usize,
-}
-
-impl Default for Order {
-    fn default() -> Self {
-        Self {
-            streams: Recent::new(limits::TABLE),
-            bytes: 0,
-        }
-    }
+    refusals: Refusals,
 }
 
 impl Order {
+    pub fn new(refusals: &Refusals) -> Self {
+        Self {
+            streams: Recent::new(SENDER_EPOCHS.most),
+            bytes: 0,
+            refusals: refusals.clone(),
+        }
+    }
+
     pub fn take(&mut self, pair: Pair, epoch: u64) -> Stream {
         let stream = self.streams.take(&(pair, epoch)).unwrap_or_default();
         self.bytes -= stream.bytes;
@@ -86,8 +86,9 @@ impl Order {
     pub fn put_back(&mut self, pair: Pair, epoch: u64, stream: Stream, known: bool) {
         self.bytes += stream.bytes;
         let evicted = self.streams.put((pair, epoch), stream, known);
+        self.refusals.check(SENDER_EPOCHS, evicted.is_none());
         self.bytes -= evicted.map_or(0, |stream| stream.bytes);
-        while self.bytes > limits::HELD_BYTES
+        while !self.refusals.allow(HELD_MESSAGES, self.bytes)
             && let Some(stream) = self.streams.evict()
         {
             self.bytes -= stream.bytes;

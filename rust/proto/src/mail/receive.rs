@@ -4,12 +4,14 @@ use tracing::debug;
 
 use super::{
     Mail, MessageId, Name, Outcome, Pair, Store, Undecryptable,
-    handshake::Cause,
-    limits,
+    handshake::{Caller, Cause},
     packet::{Frame, Letter, Receipt, Sealed},
     sessions::Sessions,
 };
-use crate::sign::verify;
+use crate::{
+    limits::{MESSAGE_BODY, RECEIPTS_OWED},
+    sign::verify,
+};
 
 /// What the letters in one packet call for.
 #[derive(Default)]
@@ -23,11 +25,11 @@ struct Answer {
 impl<S: Store> Mail<S> {
     pub(super) fn handle_sealed(
         &mut self,
-        pair: Pair,
-        known: bool,
+        caller: Caller,
         sessions: &mut Sessions,
         sealed: &Sealed,
     ) -> Result<(), S::Error> {
+        let Caller { pair, known, .. } = caller;
         let opened = if let Some(session) = sessions.find(sealed.session) {
             session.open(&*self.ratchet, sealed)
         } else if let Some((session, plaintext)) = self.accept(pair, sealed)? {
@@ -45,7 +47,7 @@ impl<S: Store> Mail<S> {
             Err(Undecryptable::Spent) => {}
             Err(Undecryptable::Invalid) => {
                 debug!(claimed = ?pair.peer, "cannot decrypt a packet");
-                self.offer(pair, known, sealed.session, Cause::CannotDecrypt);
+                self.offer(caller, sealed.session, Cause::CannotDecrypt);
             }
         }
         Ok(())
@@ -53,25 +55,29 @@ impl<S: Store> Mail<S> {
 
     /// Acts on what the peer is now proven to have said. Returns whether it is repeating itself.
     fn handle_frames(&mut self, pair: Pair, known: bool, frames: &[u8]) -> Result<bool, S::Error> {
-        let mut answer = Answer::default();
+        let (mut answer, mut named) = (Answer::default(), None);
         for frame in Frame::read_all(frames) {
             match frame {
                 Frame::Letter(letter) => self.handle_letter(pair, known, letter, &mut answer)?,
                 Frame::Receipt(receipt) => self.handle_receipt(pair, &receipt)?,
-                Frame::Name(name, signature) => {
-                    if Name::is_valid(&name.text) && verify(pair.peer, &name, &signature) {
-                        self.store.learn_name(pair, &name)?;
-                    }
-                }
+                // Only the last counts, or one packet could ask for a thousand verifications.
+                Frame::Name(name, signature) => named = Some((name, signature)),
                 Frame::Parties(..) => {}
             }
+        }
+        if let Some((name, signature)) = named
+            && Name::admits(&name.text, &self.refusals)
+            && verify(pair.peer, &name, &signature)
+        {
+            self.store.learn_name(pair, &name)?;
         }
         if let Some(echo) = answer.echo {
             let (now, path) = (self.now.time, self.path(pair.peer));
             let channel = self.channel(pair);
-            channel.owe(answer.stored, echo, answer.repeating, now);
+            let fitted = channel.owe(answer.stored, echo, answer.repeating, now);
             // The peer is evidently back.
             channel.hurry(now, path);
+            self.refusals.check(RECEIPTS_OWED, fitted);
         }
         Ok(answer.repeating)
     }
@@ -83,14 +89,14 @@ impl<S: Store> Mail<S> {
         letter: Letter,
         answer: &mut Answer,
     ) -> Result<(), S::Error> {
-        if letter.content.check(limits::BODY).is_err() {
+        if letter.content.check(MESSAGE_BODY, &self.refusals).is_err() {
             return Ok(());
         }
         answer.echo = Some(letter.stamp);
         let epoch = letter.epoch;
         let mut stream = self.order.take(pair, epoch);
         if !stream.has_passed(&letter) {
-            stream.hold(letter);
+            stream.hold(letter, &self.refusals);
         } else if stream.cannot_have_skipped(&letter) || self.store.has_received(pair, letter.id)? {
             answer.repeating = true;
             answer.stored.push(letter.id);

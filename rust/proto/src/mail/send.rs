@@ -5,14 +5,18 @@ use std::{mem, time::Duration};
 use tracing::debug;
 
 use super::{
-    Content, Failure, Mail, MessageId, Outcome, Pair, Refusal, Standing, Store, Waiting,
+    Content, DAY, Failure, Mail, MessageId, Outcome, Pair, Refusal, Standing, Store, Waiting,
     channel::Channel,
-    limits,
     packet::{Frame, Packet},
     path::Path,
     sessions::Sessions,
 };
+use crate::limits::{LIFETIME_DAYS, MESSAGE_BODY};
 
+/// How long a message is retried unless its sender says otherwise.
+pub const DEFAULT_LIFETIME: Duration = DAY.saturating_mul(7);
+/// The longest that a message is retried.
+pub const MAX_LIFETIME: Duration = DAY.saturating_mul(LIFETIME_DAYS.most as u32);
 /// Keeps one batch short when a whole outbox expires at once.
 const EXPIRIES_PER_BATCH: usize = 1024;
 
@@ -25,13 +29,14 @@ impl<S: Store> Mail<S> {
         lifetime: Duration,
     ) -> Result<MessageId, S::Error> {
         self.account(pair.user)?;
-        content.check(limits::BODY)?;
+        content.check(MESSAGE_BODY, &self.refusals)?;
         if self.store.standing(pair)? == Standing::Blocked {
             return Err(Refusal::Blocked.into());
         }
         content.sent_at = self.now.wall;
         let id = self.channel(pair).next_id();
-        let expires = self.clock.age() + lifetime.min(limits::LIFETIME);
+        self.refusals.check(LIFETIME_DAYS, lifetime <= MAX_LIFETIME);
+        let expires = self.clock.age() + lifetime.min(MAX_LIFETIME);
         self.store.enqueue(pair, id, &content, expires)?;
         self.saved_age = None;
         Ok(id)

@@ -11,6 +11,9 @@ use crate::wire;
 /// Packets may still be under way on older sessions, and both sides may open one at once.
 const KEPT: usize = 4;
 
+/// How many pairs' sessions a batch keeps in memory. A peer can grow theirs to 128 KiB.
+const UNSAVED: usize = 16;
+
 /// Olm refuses to skip more than 2,000 keys, so a session is given up well before that.
 const MAX_UNANSWERED: u32 = 1000;
 
@@ -152,11 +155,14 @@ impl<S: Store> Mail<S> {
             Some(sessions) => sessions,
             None => self.load_sessions(pair)?,
         };
-        let result = work(self, &mut sessions);
+        work(self, &mut sessions)?;
         if sessions.changed {
+            if let Some(&other) = self.unsaved.keys().nth(UNSAVED - 1) {
+                self.save_sessions(other)?;
+            }
             self.unsaved.insert(pair, sessions);
         }
-        result
+        Ok(())
     }
 
     /// Sessions that cannot be read count as none, since a new one is only a round trip away.

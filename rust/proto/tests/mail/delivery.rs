@@ -1,6 +1,9 @@
 //! Every message arrives once and in order, whatever happens on the way.
 
-use hopweave_proto::mail::{Content, Refusal, limits};
+use hopweave_proto::{
+    limits,
+    mail::{Content, Refusal},
+};
 
 use crate::world::*;
 
@@ -130,20 +133,25 @@ fn a_restored_outbox_is_confirmed_again_and_not_stored_again() {
 fn the_largest_message_fits_one_packet_and_a_larger_one_is_refused() {
     let mut world = World::new(2);
     let (a, pair) = (world.id(A), world.pair(A, B));
-    let named = world.act(A, |mail| mail.set_name(a, "n".repeat(limits::NAME)));
+    let named = world.act(A, |mail| {
+        mail.set_name(a, "n".repeat(limits::DISPLAY_NAME.most))
+    });
     named.unwrap();
     let mut send = |body: usize, label: usize| {
         let content = Content {
             conversation: "c".repeat(label),
-            content_type: "t".repeat(limits::LABEL),
+            content_type: "t".repeat(limits::MESSAGE_LABEL.most),
             ..text(&"x".repeat(body))
         };
         world.act(A, |mail| mail.send(pair, content, DAY))
     };
     let (size, limit) = (65_537, 65_536);
     assert_eq!(send(size, 0), Err(Refusal::TooLarge { size, limit }));
-    assert_eq!(send(0, limits::LABEL + 1), Err(Refusal::LabelTooLong));
-    let ids = [limit, 0, limit].map(|size| send(size, limits::LABEL).unwrap());
+    assert_eq!(
+        send(0, limits::MESSAGE_LABEL.most + 1),
+        Err(Refusal::LabelTooLong)
+    );
+    let ids = [limit, 0, limit].map(|size| send(size, limits::MESSAGE_LABEL.most).unwrap());
     world.run(SECOND);
     let sizes: Vec<_> = world.inbox(B).iter().map(String::len).collect();
     assert_eq!(sizes, [limit, 0, limit]);

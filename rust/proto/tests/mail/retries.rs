@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use hopweave_proto::{Time, mail::limits};
+use hopweave_proto::{Time, mail::WINDOW};
 
 use crate::world::*;
 
@@ -272,7 +272,7 @@ fn the_window_widens_in_messages_up_to_its_limit() {
         world.run(2 * DELAY);
         world.inbox(B).len() - before
     });
-    assert_eq!(arrivals.max(), Some(limits::WINDOW));
+    assert_eq!(arrivals.max(), Some(WINDOW));
 }
 
 #[test]

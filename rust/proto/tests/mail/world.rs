@@ -5,8 +5,9 @@ use std::{collections::BTreeMap, time::Duration};
 use bytes::Bytes;
 use hopweave_proto::{
     Id, Port, Time,
+    limits::Refusals,
     mail::{
-        Account, Content, Mail, MessageId, Name, Now, Outcome, Output, Pair, limits,
+        Account, Content, DEFAULT_LIFETIME, Mail, MessageId, Name, Now, Outcome, Output, Pair,
         memory::{MemoryStore, ModelRatchet, Record},
     },
     sign::Keypair,
@@ -65,6 +66,8 @@ pub struct World {
     pub log: Vec<Packet>,
     /// Who hears whose floods. It starts as a line.
     pub edges: Vec<(usize, usize)>,
+    /// Those of all the nodes together.
+    pub refusals: Refusals,
     fate: Fate,
     air: BTreeMap<(Time, u64), Packet>,
     copies: u64,
@@ -97,6 +100,7 @@ impl World {
             nodes: Vec::new(),
             log: Vec::new(),
             edges: (1..count).map(|n| (n - 1, n)).collect(),
+            refusals: Refusals::default(),
             fate: Box::new(|_| vec![DELAY]),
             air: BTreeMap::new(),
             copies: 0,
@@ -116,7 +120,8 @@ impl World {
             time: Time::ZERO,
             wall: wall((self.now - Time::ZERO).as_millis() as u64),
         };
-        let mut mail = Mail::new(store, Box::new(ModelRatchet), rng, relay, now).unwrap();
+        let ratchet = Box::new(ModelRatchet);
+        let mut mail = Mail::new(store, ratchet, rng, relay, now, &self.refusals).unwrap();
         mail.set_online(true);
         let started = self.now;
         Node {
@@ -227,10 +232,10 @@ impl World {
 
     /// Hands a packet to its recipient now.
     pub fn inject(&mut self, packet: &Packet) {
-        let pair = self.pair(packet.to, packet.from);
+        let (pair, via) = (self.pair(packet.to, packet.from), port(packet.from));
         let handled = self.act(packet.to, |mail| match packet.flood {
-            true => mail.handle_flood(port(packet.from), &packet.payload),
-            false => mail.handle_packet(pair.peer, pair.user, &packet.payload),
+            true => mail.handle_flood(via, &packet.payload),
+            false => mail.handle_packet(Some(via), pair.peer, pair.user, &packet.payload),
         });
         handled.unwrap();
     }
@@ -259,7 +264,7 @@ impl World {
     }
 
     pub fn send(&mut self, from: usize, to: usize, body: &str) -> MessageId {
-        self.send_for(from, to, body, limits::DEFAULT_LIFETIME)
+        self.send_for(from, to, body, DEFAULT_LIFETIME)
     }
 
     pub fn send_for(&mut self, from: usize, to: usize, body: &str, life: Duration) -> MessageId {

@@ -115,7 +115,7 @@ async fn a_stranger_over_quota_is_not_confirmed_until_made_a_contact() {
     let mesh = Mesh::default();
     let (alice, stranger) = mesh.two().await;
     let shrink = alice.counter.submit(|desk| {
-        desk.mail.store_mut().quotas.stranger_bytes = 1500;
+        desk.mail.store_mut().quotas.stranger_bytes.most = 2000;
         Ok(())
     });
     shrink.await.await.unwrap();

@@ -55,6 +55,7 @@ pub fn config(dir: &Path) -> PostConfig {
         storage_key: None,
         relay: true,
         identity: None,
+        refusals: Default::default(),
     }
 }
 
@@ -133,7 +134,13 @@ impl Air {
                     let (inlet, payload) = (inlet.clone(), payload.clone());
                     tokio::spawn(async move {
                         sleep(Duration::from_millis(delay)).await;
-                        inlet.deliver(FromMesh::Packet { from, to, payload });
+                        let via = Some(Port(1));
+                        inlet.deliver(FromMesh::Packet {
+                            via,
+                            from,
+                            to,
+                            payload,
+                        });
                     });
                 }
             }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use hopweave_proto::{
     Id,
-    mail::{Age, MessageId, Pair, limits},
+    mail::{Age, DEFAULT_LIFETIME, MessageId, Pair},
     wire,
 };
 
@@ -124,7 +124,7 @@ impl Store {
             by_sender: row.outgoing,
             code: failure.map_or(0, FailureReason::code),
         };
-        let expires = row.expires.max(self.age + limits::DEFAULT_LIFETIME);
+        let expires = row.expires.max(self.age + DEFAULT_LIFETIME);
         self.tell(row.key.pair, &verdict, expires)
     }
 

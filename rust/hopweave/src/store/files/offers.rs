@@ -2,7 +2,9 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use hopweave_proto::mail::{MessageId, Pair, Refusal, Standing, Store as _, limits};
+use hopweave_proto::mail::{
+    DEFAULT_LIFETIME, MAX_LIFETIME, MessageId, Pair, Refusal, Standing, Store as _,
+};
 
 use super::{FileKey, Offer, Pool, Row};
 use crate::{
@@ -35,8 +37,8 @@ impl Store {
     /// One too many is stored as failed. Turning it away would hold up the texts behind it.
     pub(in crate::store) fn add_offer(&self, file: FileKey, offer: &Offer) -> Result<(), Fault> {
         let (pool, longest) = match self.standing(file.pair)? {
-            Standing::Known => (Pool::FromKnown, limits::LIFETIME),
-            _ => (Pool::FromStrangers, limits::DEFAULT_LIFETIME),
+            Standing::Known => (Pool::FromKnown, MAX_LIFETIME),
+            _ => (Pool::FromStrangers, DEFAULT_LIFETIME),
         };
         let room = self.has_room_for_file(file.pair, pool)?;
         let expires = self.age + Duration::from_secs(offer.lifetime).min(longest);

@@ -1,7 +1,7 @@
 //! What a peer can and cannot do to the store with offers and verdicts.
 
 use hopweave_proto::{
-    mail::{Age, Content, Kind, Outcome, Pair, Standing, Store as _, limits},
+    mail::{Age, Content, DEFAULT_LIFETIME, Kind, Outcome, Pair, Standing, Store as _},
     wire,
 };
 use serde::Serialize;
@@ -112,7 +112,7 @@ fn a_strangers_name_and_lifetime_are_not_believed() {
     assert_eq!((&*file.name, file.path), ("authorized_keys", None));
     assert_eq!(
         store.next_expiry().unwrap(),
-        Some(Age(0) + limits::DEFAULT_LIFETIME)
+        Some(Age(0) + DEFAULT_LIFETIME)
     );
 
     store.accept_file(from, id(0), |name| name.into()).unwrap();

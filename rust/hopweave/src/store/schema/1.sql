@@ -27,6 +27,7 @@ CREATE TABLE peers (
     UNIQUE (id, user)
 );
 CREATE INDEX contacts ON peers (user) WHERE contact;
+CREATE INDEX known ON peers (id) WHERE contact OR written;
 CREATE INDEX blocked ON peers (user) WHERE blocked;
 CREATE INDEX awaited ON peers (user) WHERE waiting > 0;
 

@@ -15,12 +15,14 @@ use rand::{RngExt, rngs::StdRng};
 pub(super) use self::table::Channels;
 use self::{detour::Detour, pace::Pace, window::Window};
 use super::{
-    Content, MessageId, Waiting, limits,
+    Content, MessageId, Waiting,
     packet::{Letter, Receipt, Token},
     path::Path,
 };
-use crate::Time;
+use crate::{Time, limits::RECEIPTS_OWED};
 
+/// The most messages to one peer that are unconfirmed on the wire.
+pub const WINDOW: usize = 1024;
 /// Allows for the recipient's commit.
 const GRACE: Duration = Duration::from_millis(300);
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
@@ -292,10 +294,12 @@ impl Channel {
         self.detour.worked(now);
     }
 
-    /// Notes that a packet of letters was heard, and which of them are now stored.
-    pub fn owe(&mut self, ids: Vec<MessageId>, echo: u64, repeating: bool, now: Time) {
+    /// Notes that a packet of letters was heard, and which of them are now stored. Returns whether
+    /// there was room to confirm them all.
+    pub fn owe(&mut self, ids: Vec<MessageId>, echo: u64, repeating: bool, now: Time) -> bool {
         // A receipt that finds no room is as good as lost: the sender will ask again.
-        let room = 2 * limits::WINDOW - self.owed.len();
+        let room = RECEIPTS_OWED.most - self.owed.len();
+        let fits = ids.len() <= room;
         self.owed.extend(ids.into_iter().take(room));
         self.echo = echo;
         if let Some(attempt) = self.proven_attempt.take() {
@@ -307,6 +311,7 @@ impl Channel {
             self.told_name = 0;
         }
         self.answer_detour.worked(now);
+        fits
     }
 
     pub fn next_receipt(&mut self) -> Option<Receipt> {

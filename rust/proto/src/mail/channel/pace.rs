@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use crate::mail::{limits, path::Path};
+use crate::mail::{WINDOW, path::Path};
 
 /// The bytes that fit in the queue of a Bluetooth hop.
 const NARROWEST: usize = 4 << 10;
@@ -30,7 +30,7 @@ impl Pace {
 
     /// How many messages may be unconfirmed, however small. It widens in step with the bytes.
     pub fn messages(&self, path: Path) -> usize {
-        (FEWEST * self.window(path) / Self::default().window(path)).min(limits::WINDOW)
+        (FEWEST * self.window(path) / Self::default().window(path)).min(WINDOW)
     }
 
     /// Learns from a receipt for `confirmed` of the bytes that were `in_flight`.

@@ -13,7 +13,8 @@ use rand::rngs::StdRng;
 use super::Channel;
 use crate::{
     Id, Time,
-    mail::{Pair, limits},
+    limits::{IDLE_PEERS, Refusals},
+    mail::Pair,
     recent::Recent,
 };
 
@@ -32,22 +33,22 @@ pub(in crate::mail) struct Channels {
     favoured: Recent<Pair, Pair>,
     /// Kept only for what they have learnt about the peer and the path.
     idle: Recent<Pair, Channel>,
+    refusals: Refusals,
 }
 
-impl Default for Channels {
-    fn default() -> Self {
+impl Channels {
+    pub fn new(refusals: &Refusals) -> Self {
         Self {
             busy: BTreeMap::new(),
             timers: BTreeSet::new(),
             rationed: BTreeSet::new(),
             next_round: Time::ZERO,
             favoured: Recent::new(FAVOURED),
-            idle: Recent::new(limits::TABLE),
+            idle: Recent::new(IDLE_PEERS.most),
+            refusals: refusals.clone(),
         }
     }
-}
 
-impl Channels {
     /// A channel to change. Its timer is brought up to date when it is next taken and put back.
     pub fn open(&mut self, pair: Pair, now: Time, rng: &mut StdRng) -> &mut Channel {
         let (channel, _) = self.busy.entry(pair).or_insert_with(|| {
@@ -106,7 +107,8 @@ impl Channels {
     fn file(&mut self, pair: Pair, mut channel: Channel) {
         if channel.is_idle() {
             channel.window.shrink();
-            self.idle.put(pair, channel, false);
+            let forgotten = self.idle.put(pair, channel, false);
+            self.refusals.check(IDLE_PEERS, forgotten.is_none());
         } else {
             let timer = channel.deadline;
             let timers = match channel.rationed {
