@@ -4,7 +4,10 @@ use std::time::Duration;
 
 use hopweave_proto::{
     Speed,
-    limits::{BULK_QUEUE, CONTROL_QUEUE, HANDSHAKES, LINK_NEIGHBOURS, MESSAGE_QUEUE},
+    limits::{
+        BULK_QUEUE, CONTROL_QUEUE, HANDSHAKES, LINK_NEIGHBOURS, Limit, MESSAGE_QUEUE,
+        PASSED_CONTROL,
+    },
 };
 use quinn::{TransportConfig, VarInt};
 
@@ -109,6 +112,12 @@ impl Sizing {
     /// Control frames cannot be dropped, so their queue takes a whole routing table on any link.
     pub fn control_queue(&self) -> usize {
         self.max_window.clamp(256 * KIB, CONTROL_QUEUE.most)
+    }
+
+    /// Control goes first, so what others have passed on must not be able to fill the link.
+    pub fn passed_control(&self) -> Limit {
+        let rate = self.rate.map_or(usize::MAX, |rate| rate as usize / 4);
+        PASSED_CONTROL.at_most(self.bytes_in(Duration::from_secs(8), 32 * KIB) / 4, rate)
     }
 
     pub fn message_queue(&self) -> usize {

@@ -53,6 +53,15 @@ impl Limit {
         Self { per_second, ..self }
     }
 
+    /// The same limit, for something that can take no more than this.
+    pub fn at_most(self, most: usize, per_second: usize) -> Self {
+        Self {
+            most: self.most.min(most),
+            per_second: self.per_second.min(Some(per_second.max(1))),
+            ..self
+        }
+    }
+
     /// The name under which apps read its count.
     pub fn name(self) -> String {
         ROWS[self.row].name.to_lowercase()

@@ -59,8 +59,39 @@ limits! {
     // Bluetooth.
 
     // Routing.
+    CHATTER = Limit::count(1024).per_second(50),
+        "Link pings, hellos and requests to resend, from one neighbour", "It is disconnected";
+    INTRODUCTIONS = Limit::count(4096).per_second(500),
+        "Users that one neighbour introduces", "Left out, and asked for again later";
+    ANNOUNCED_HOPS = Limit::count(32_768).per_second(1000),
+        "Hops in one neighbour's tree announcements", "The latest waits";
+    ERRANDS = Limit::count(32_768).per_second(2000),
+        "Snake and route setup, records, requests, probes and pings, from one neighbour",
+        "Dropped, and a snake setup is torn down";
+    PASSED_CONTROL = Limit::bytes(512 * KIB).per_second(512 * KIB),
+        "Routing control passed on to one neighbour for others, or a quarter of the link's rate",
+        "It queues with packets, and may be dropped like them";
+    USERS_BY_NEIGHBOUR = Limit::count(320), "Users that one neighbour advertises", "Ignored";
+    NEARBY_USERS = Limit::count(16_384),
+        "Users in the connection tables", "A neighbour may have 8";
+    SNAKE_PATHS = Limit::count(16_384), "Snake paths through a node", "A neighbour may have 16";
+    LOCATION_RECORDS = Limit::count(2048),
+        "Location records kept for others", "The neighbour that brought the most loses one";
+    COORDINATES = Limit::count(512),
+        "Far users whose coordinates are remembered, and apart from that told ours in 2 s",
+        "Packets go by key";
+    HOPS = Limit::count(1000), "Links that a packet crosses", "Dropped";
+    PINGS = Limit::count(1024), "This node's pings under way", "`RateLimited`";
 
     // Label-switched routes.
+    LABELS = Limit::count(16_384), "Labels on a node", "Setup fails with code 1";
+    LABELS_BY_DIALLER = Limit::count(2048), "Labels for one dialler", "Setup fails with code 1";
+    LABELS_BY_NEIGHBOUR = Limit::count(64),
+        "Labels through one neighbour, once half of all are taken", "Setup fails with code 1";
+    ROUTE_GROUPS = Limit::count(1024),
+        "Route groups on a node; others may dial while under three quarters are open", "`Busy`";
+    ROUTE_GROUPS_BY_DIALLER = Limit::count(32), "Route groups that one user has dialled", "`Busy`";
+    ROUTE_SEARCHES = Limit::count(1024), "Searches for routes under way", "The search finds none";
 
     // Streams.
     STREAMS = Limit::count(256), "Streams opened by this node, and apart from that to it", "`Busy`";

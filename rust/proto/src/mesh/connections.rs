@@ -50,7 +50,10 @@ impl Router {
         }
     }
 
-    fn on_frame(&mut self, port: Port, frame: Frame) {
+    pub(super) fn on_frame(&mut self, port: Port, frame: Frame) {
+        let Some(frame) = self.afford(port, frame) else {
+            return;
+        };
         let cx = &mut self.cx;
         let around = Surroundings::new(&self.tree, &self.tables);
         let Some(neighbour) = self.neighbours.get(port) else {

@@ -10,6 +10,7 @@ use rand::{SeedableRng, rngs::StdRng};
 use super::{Config, Output, frame::Frame};
 use crate::{
     Id, Port, Time,
+    limits::Refusals,
     sign::{Keypair, Verifier},
     wire,
 };
@@ -23,6 +24,7 @@ pub(super) struct Context {
     /// Every hosted user, the node's own included.
     pub users: BTreeMap<Id, Keypair>,
     pub verifier: Arc<dyn Verifier>,
+    pub refusals: Refusals,
     pub rng: StdRng,
     epoch: u64,
     outputs: VecDeque<Output>,
@@ -37,6 +39,7 @@ impl Context {
             relay: config.relay,
             users: BTreeMap::new(),
             verifier: config.verifier.clone(),
+            refusals: config.refusals.clone(),
             rng: StdRng::from_seed(config.seed),
             epoch: config.epoch,
             outputs: VecDeque::new(),

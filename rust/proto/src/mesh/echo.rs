@@ -12,12 +12,12 @@ use super::{
 };
 use crate::{
     Id, Time,
+    limits::PINGS,
     sign::{Signable, Signature},
     wire,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(5);
-const MAX_PENDING: usize = 1_024;
 
 /// Names a ping. It is random, so an old answer is of no use to anyone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -69,7 +69,7 @@ impl Echoes {
     /// Starts a ping, and gives the packet to send unless it has failed already.
     pub fn start(&mut self, cx: &mut Context, from: Id, to: Id) -> (PingId, Option<Packet>) {
         let ping = PingId(cx.rng.random());
-        if self.pending.len() >= MAX_PENDING {
+        if !cx.refusals.allow(PINGS, self.pending.len() + 1) {
             cx.emit(Output::Pinged(ping, Err(PingError::Busy(TIMEOUT))));
             return (ping, None);
         }

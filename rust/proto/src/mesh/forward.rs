@@ -7,7 +7,7 @@ use super::{
     packet::{HOP_LIMIT, Leg, Packet, Phase, Protocol},
     snake::{Seek, Step, Surroundings},
 };
-use crate::{Id, Port, wire};
+use crate::{Id, Port, limits::HOPS, wire};
 
 impl Router {
     /// The one decision over tables, tree and snake.
@@ -73,7 +73,7 @@ impl Router {
     /// turns among the other first hops and the snake alone. Only the sender deviates.
     pub(super) fn originate(&mut self, mut packet: Packet, attempt: u8) -> bool {
         if self.tables.next_hop(packet.to).is_none() && !self.cx.users.contains_key(&packet.to) {
-            match self.locators.look_up(self.cx.now, &self.tree, packet.to) {
+            match self.locators.look_up(&self.cx, &self.tree, packet.to) {
                 Some(coordinates) if attempt == 0 => packet.phase = Phase::Tree(coordinates),
                 _ => packet.wants_locator = true,
             }
@@ -103,7 +103,8 @@ impl Router {
 
     pub(super) fn on_packet(&mut self, from: Port, mut packet: Packet) {
         packet.hops = packet.hops.saturating_add(1);
-        let passable = self.cx.relay && packet.hops < HOP_LIMIT && packet.fits_a_frame();
+        let fresh = self.cx.refusals.check(HOPS, packet.hops < HOP_LIMIT);
+        let passable = self.cx.relay && fresh && packet.fits_a_frame();
         match packet.protocol {
             _ if !passable && !self.cx.users.contains_key(&packet.to) => {}
             Protocol::PROBE => self.on_probe(from, packet),

@@ -11,12 +11,11 @@ use super::{
 };
 use crate::{
     Id, Time,
+    limits::COORDINATES,
     sign::{Signable, Signature},
     wire,
 };
 
-/// How many users we remember coordinates for, and how many we tell ours within one gap.
-const MAX_USERS: usize = 512;
 const ANSWER_GAP: Duration = Duration::from_secs(2);
 
 /// A root's key, and a place in its tree.
@@ -38,13 +37,14 @@ pub(super) struct Locators {
 
 impl Locators {
     /// Where `user` is in our tree. Asking is what makes its locator welcome later.
-    pub fn look_up(&mut self, now: Time, tree: &Tree, user: Id) -> Option<Coordinates> {
-        if self.known.len() >= MAX_USERS && !self.known.contains_key(&user) {
+    pub fn look_up(&mut self, cx: &Context, tree: &Tree, user: Id) -> Option<Coordinates> {
+        let new = !self.known.contains_key(&user);
+        if new && !cx.refusals.allow(COORDINATES, self.known.len() + 1) {
             let (&idlest, _) = self.known.iter().min_by_key(|(_, (used, _))| *used)?;
             self.known.remove(&idlest);
         }
         let (used, locator) = self.known.entry(user).or_default();
-        *used = now;
+        *used = cx.now;
         let (root, coordinates) = locator.as_ref()?;
         (tree.root()?.key == *root).then(|| coordinates.clone())
     }
@@ -57,7 +57,8 @@ impl Locators {
     pub fn answer(&mut self, cx: &Context, tree: &Tree, asked: &Packet) -> Option<Packet> {
         self.answered.retain(|_, &mut at| cx.now - at < ANSWER_GAP);
         let pair = (asked.to, asked.from);
-        if self.answered.len() >= MAX_USERS || self.answered.contains_key(&pair) {
+        let told = self.answered.contains_key(&pair);
+        if told || !cx.refusals.allow(COORDINATES, self.answered.len() + 1) {
             return None;
         }
         self.answered.insert(pair, cx.now);

@@ -3,6 +3,7 @@
 //! [`Router`] is the state machine. It owns one module for each protocol. `connections` and
 //! `timers` feed them, and `forward` picks the next hop from what they know.
 
+mod allowance;
 mod config;
 mod connections;
 mod context;

@@ -7,7 +7,7 @@ use super::{snake::Watermark, tree::Coordinates};
 use crate::{Id, wire};
 
 /// The most links that a packet crosses. It counts up, so a sender cannot ask for more.
-pub const HOP_LIMIT: u16 = 1_000;
+pub const HOP_LIMIT: u16 = crate::limits::HOPS.most as u16;
 
 /// What a packet carries. Relays pass on protocols that they do not know.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

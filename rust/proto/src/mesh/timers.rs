@@ -66,6 +66,7 @@ impl Router {
         self.next_beat = now + self.neighbours.pace().ping();
         self.neighbours.beat(&mut self.cx);
         self.tables.beat(&self.cx, &self.neighbours);
+        self.resume_announcements();
         self.tree.beat(&self.cx);
         self.snake.beat(&mut self.cx);
         self.keeper.beat(now);

@@ -6,6 +6,7 @@ mod bench;
 mod forwarding;
 mod labels;
 mod layouts;
+mod limits;
 mod snake;
 mod tables;
 mod tree;

@@ -8,7 +8,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use hopweave_proto::{Id, Lane, Module};
+use hopweave_proto::{Id, Lane, Module, mesh::frame::Frame};
 use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
@@ -49,11 +49,15 @@ impl Connection {
 
     /// Queues a frame that another connection may have brought about. If its lane is full, the cause
     /// of the most frames there loses one, and for control the connection closes.
-    pub fn send_for(&self, cause: Option<ConnectionId>, lane: Lane, frame: Bytes) {
-        if let Some(neighbour) = self.neighbour.upgrade()
-            && !neighbour.outbox.push(Some(lane), cause, frame)
-            && lane == Lane::Control
-        {
+    pub fn send_for(&self, cause: Option<ConnectionId>, mut lane: Lane, frame: Bytes) {
+        let Some(neighbour) = self.neighbour.upgrade() else {
+            return;
+        };
+        let passing = cause.is_some_and(|it| it != self.id) && Frame::is_passing_control(&frame);
+        if passing && !neighbour.outbox.may_pass_control(frame.len()) {
+            lane = Lane::Message;
+        }
+        if !neighbour.outbox.push(Some(lane), cause, frame) && lane == Lane::Control {
             neighbour.close(Close::Overflow);
         }
     }

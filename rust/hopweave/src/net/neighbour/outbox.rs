@@ -4,8 +4,8 @@ use std::{mem, task::Waker, time::Duration};
 
 use bytes::Bytes;
 use hopweave_proto::{
-    Lane,
-    limits::{BULK_QUEUE, CONTROL_QUEUE, Limit, MESSAGE_QUEUE, Refusals},
+    Lane, Time,
+    limits::{BULK_QUEUE, Bucket, CONTROL_QUEUE, Limit, MESSAGE_QUEUE, Refusals},
     wire::MAX_FRAME,
 };
 use tokio::time::Instant;
@@ -39,11 +39,14 @@ type Cause = Option<ConnectionId>;
 pub(super) struct Outbox {
     state: Lock<State>,
     refusals: Refusals,
+    passed_control: Limit,
+    opened: Instant,
 }
 
 struct State {
     queues: [Queue; STREAMS],
     writer: Option<Waker>,
+    passed_control: Bucket,
 }
 
 struct Queue {
@@ -85,6 +88,10 @@ impl Queue {
     }
 }
 
+fn stream_of(lane: Option<Lane>) -> usize {
+    lane.map_or(0, |lane| lane as usize + 1)
+}
+
 impl Outbox {
     pub fn new(LinkContext { sizing, shared, .. }: &LinkContext) -> Self {
         let queue = |limit, size, own, max_wait| Queue {
@@ -110,11 +117,26 @@ impl Outbox {
             ),
             queue(BULK_QUEUE, sizing.bulk_queue(), OWN_DATA, MAX_BULK_WAIT),
         ];
-        let writer = None;
         Self {
-            state: Lock::new(State { queues, writer }),
+            state: Lock::new(State {
+                queues,
+                writer: None,
+                passed_control: Bucket::default(),
+            }),
             refusals: shared.refusals.clone(),
+            passed_control: sizing.passed_control(),
+            opened: Instant::now(),
         }
+    }
+
+    /// Whether that many more bytes of other neighbours' control may go ahead of everything else.
+    pub fn may_pass_control(&self, bytes: usize) -> bool {
+        let (limit, now) = (self.passed_control, Time::ZERO + self.opened.elapsed());
+        let state = &mut *self.state.lock();
+        // A link may be far slower than it is thought to be.
+        let roomy = state.queues[stream_of(Some(Lane::Control))].frames.weight() < OWN_CONTROL / 2;
+        let allowed = roomy && state.passed_control.take(limit, now, bytes).is_ok();
+        self.refusals.check(limit, allowed)
     }
 
     /// Queues a frame on a lane, or with none a note, and returns whether nothing had to be dropped.
@@ -124,7 +146,7 @@ impl Outbox {
         }
         let (now, weight) = (Instant::now(), frame.len() + FRAME_OVERHEAD);
         let mut state = self.state.lock();
-        let queue = &mut state.queues[lane.map_or(0, |lane| lane as usize + 1)];
+        let queue = &mut state.queues[stream_of(lane)];
         let room = queue.has_room(now);
         if self.refusals.check(queue.limit, room) {
             queue.frames.push(cause, weight, (now, frame));

@@ -130,23 +130,36 @@ async fn frames_arrive_in_order_through_tiny_datagrams_with_loss_and_reordering(
     assert!(tape.lock().iter().all(|(_, bytes)| bytes.len() <= 20));
 }
 
-#[tokio::test(start_paused = true)]
-async fn one_neighbours_flood_through_a_slow_link_costs_another_none_of_its_frames() {
-    let (a, to_b, mut b) = pair(&radio()).await;
-    let (flooder, relay) = (Some(to_b.id), to_b.clone());
+/// Relays twenty times what a radio carries for one neighbour, and a little for this node.
+async fn flood_through_a_slow_link(lane: Lane) {
+    const BOOTSTRAP: u8 = 10;
+    let (wire, (mut a, to_b, mut b)) = (Medium::new(2), pair(&radio()).await);
+    a.network.add_link(wire.link("1")).unwrap();
+    let _flooder = Node::on(&wire, 3);
+    let flooder = Some(a.connected().await.id);
     for number in 0..20 {
-        (0..50).for_each(|_| relay.send_for(flooder, Lane::Message, vec![u8::MAX; 1000].into()));
-        to_b.send(Lane::Message, vec![number; 200].into());
+        (0..50).for_each(|_| to_b.send_for(flooder, lane, vec![BOOTSTRAP; 1000].into()));
+        to_b.send(Lane::Message, vec![number; 100].into());
         sleep(SECOND / 2).await;
     }
     for number in 0..20 {
         let mut frame = b.frame().await;
-        while frame[0] == u8::MAX {
+        while frame.len() == 1000 {
             frame = b.frame().await;
         }
         assert_eq!(frame[0], number);
     }
     assert!(a.network.0.shared.refusals.of(MESSAGE_QUEUE) > 900);
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_neighbours_flood_through_a_slow_link_costs_another_none_of_its_frames() {
+    flood_through_a_slow_link(Lane::Message).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_flood_of_control_through_a_slow_link_neither_closes_nor_starves_it() {
+    flood_through_a_slow_link(Lane::Control).await;
 }
 
 #[tokio::test(start_paused = true)]

@@ -5,13 +5,12 @@ use std::{collections::BTreeMap, time::Duration};
 use super::record::{Deposit, LocationRecord};
 use crate::{
     Id, Port, Time,
+    limits::LOCATION_RECORDS,
     mesh::{context::Context, pace::Throttle},
 };
 
 /// More than three times the longest wait between publications.
 const LIFETIME: Duration = Duration::from_secs(40 * 60);
-/// Beyond this many records, a new one displaces one from whichever neighbour brought the most.
-const MAX_RECORDS: usize = 2_048;
 /// Records are passed on this many times after a change, in case the snake is still mending.
 const HANDOVERS: u8 = 3;
 const HANDOVER_GAP: Duration = Duration::from_secs(2);
@@ -81,7 +80,7 @@ impl Keeper {
                 since,
             },
         );
-        if self.records.len() > MAX_RECORDS {
+        if !cx.refusals.allow(LOCATION_RECORDS, self.records.len()) {
             self.evict();
         }
         Receipt::Kept(copy)
@@ -159,9 +158,9 @@ mod tests {
         let key = |n: usize| Keypair::from_seed(&std::array::from_fn(|i| (n >> (i % 2 * 8)) as u8));
         let cx = Context::new(&Config::new(key(0), [0; 32]), Time::ZERO);
         let mut keeper = Keeper::default();
-        for n in 1..MAX_RECORDS + 50 {
+        for n in 1..LOCATION_RECORDS.most + 50 {
             let record = LocationRecord::new(&key(n), Serial::default(), vec![cx.id]);
-            let port = Port(if n == 1 || n == MAX_RECORDS + 10 {
+            let port = Port(if n == 1 || n == LOCATION_RECORDS.most + 10 {
                 1
             } else {
                 2
@@ -175,8 +174,8 @@ mod tests {
                 },
             );
         }
-        assert_eq!(keeper.len(), MAX_RECORDS);
+        assert_eq!(keeper.len(), LOCATION_RECORDS.most);
         assert_eq!(keeper.hosts(key(1).id()), [cx.id]);
-        assert_eq!(keeper.hosts(key(MAX_RECORDS + 10).id()), [cx.id]);
+        assert_eq!(keeper.hosts(key(LOCATION_RECORDS.most + 10).id()), [cx.id]);
     }
 }

@@ -6,13 +6,12 @@ use std::{
 };
 
 use super::{Action, Descriptor, FailureCode, RouteId, Rule, TransportId};
-use crate::{Id, Port, Time, mesh::context::Context};
+use crate::{
+    Id, Port, Time,
+    limits::{LABELS, LABELS_BY_DIALLER, LABELS_BY_NEIGHBOUR},
+    mesh::context::Context,
+};
 
-/// The most labels in all, and for one dialler. Keys are free, so once half are taken the requests
-/// that come through one neighbour have a limit too.
-const MAX_LABELS: usize = 16_384;
-const MAX_PER_DIALLER: usize = 2_048;
-const MAX_PER_PORT_WHEN_CROWDED: usize = 64;
 /// How long a reserved label waits for its rule.
 const RESERVATION: Duration = Duration::from_secs(30);
 /// The longest keep-alive that a dialler is granted.
@@ -116,9 +115,12 @@ impl Table {
 
         let through_port = self.per_port.get(&via).copied().unwrap_or(0);
         let total = self.count() + count;
-        let crowding = total > MAX_LABELS / 2 && through_port + count > MAX_PER_PORT_WHEN_CROWDED;
-        let greedy = self.held_by(session.dialler) + count > MAX_PER_DIALLER;
-        if total > MAX_LABELS || via.is_some() && (greedy || crowding) {
+        let allow = |limit, held: usize| cx.refusals.allow(limit, held + count);
+        let modest = || {
+            allow(LABELS_BY_DIALLER, self.held_by(session.dialler))
+                && (total <= LABELS.most / 2 || allow(LABELS_BY_NEIGHBOUR, through_port))
+        };
+        if !allow(LABELS, self.count()) || via.is_some() && !modest() {
             return Err(FailureCode::QUOTA);
         }
         self.per_port.insert(via, through_port + count);
@@ -284,9 +286,12 @@ mod tests {
                 .reserve_keys(&mut cx, session, Some(Port(port)), count)
                 .map(|keys| keys.len())
         };
-        assert_eq!(reserve(0, 1, 1, MAX_PER_DIALLER), Ok(MAX_PER_DIALLER));
+        assert_eq!(
+            reserve(0, 1, 1, LABELS_BY_DIALLER.most),
+            Ok(LABELS_BY_DIALLER.most)
+        );
         assert_eq!(reserve(0, 2, 2, 1), Err(FailureCode::QUOTA));
-        assert!((1..4).all(|dialler| reserve(dialler, 1, 1, MAX_PER_DIALLER).is_ok()));
+        assert!((1..4).all(|dialler| reserve(dialler, 1, 1, LABELS_BY_DIALLER.most).is_ok()));
         assert_eq!(reserve(4, 1, 1, 2), Err(FailureCode::QUOTA));
         assert_eq!(reserve(4, 1, 2, 2), Ok(2));
     }

@@ -10,7 +10,9 @@ use liveness::{Liveness, Verdict};
 use serde::{Deserialize, Serialize};
 use turns::Turns;
 
-use super::{Metric, context::Context, frame::Frame, label::TransportId, pace::Pace};
+use super::{
+    Metric, allowance::Allowance, context::Context, frame::Frame, label::TransportId, pace::Pace,
+};
 use crate::{Id, Module, Port, PowerProfile, Time};
 
 /// A timer this late means that the process was not running, so answers may be waiting unread.
@@ -50,6 +52,7 @@ pub(super) struct Neighbour {
     pub id: Id,
     pub module: Module,
     pub transport: TransportId,
+    pub allowance: Allowance,
     hello: Hello,
     liveness: Liveness,
     turns: Turns,
@@ -116,6 +119,14 @@ impl Neighbours {
         self.ports.get(&port)
     }
 
+    pub fn get_mut(&mut self, port: Port) -> Option<&mut Neighbour> {
+        self.ports.get_mut(&port)
+    }
+
+    pub fn all_mut(&mut self) -> impl Iterator<Item = (Port, &mut Neighbour)> {
+        self.ports.iter_mut().map(|(&port, it)| (port, it))
+    }
+
     /// The neighbours that are not silent.
     pub fn answering(&self) -> impl Iterator<Item = (Port, &Neighbour)> {
         self.ports
@@ -171,6 +182,7 @@ impl Neighbours {
                 id,
                 module,
                 transport,
+                allowance: Allowance::default(),
                 hello,
                 liveness,
                 turns: Turns::new(cx.now),

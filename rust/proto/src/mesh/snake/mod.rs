@@ -24,7 +24,7 @@ use super::{
     pace::Throttle,
     tree::Tree,
 };
-use crate::{Id, Port, Time};
+use crate::{Id, Port, Time, limits::SNAKE_PATHS};
 
 /// A path is refreshed with each root sequence, so one this old has been abandoned.
 const LIFETIME: Duration = Duration::from_secs(60 * 60);
@@ -195,7 +195,10 @@ impl Snake {
             self.tear_down(cx, name, Some(from));
             return None;
         }
-        if name.source == cx.id || !self.paths.has_room_for(from) {
+        let room = cx
+            .refusals
+            .check(SNAKE_PATHS, self.paths.has_room_for(from));
+        if name.source == cx.id || !room {
             return None;
         }
 

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::PathName;
-use crate::{Id, Port, Time, mesh::tree::Root};
+use crate::{Id, Port, Time, limits::SNAKE_PATHS, mesh::tree::Root};
 
-/// Beyond this many paths, a neighbour may set up no more than its guarantee.
-const MAX_PATHS: usize = 16_384;
+/// How many paths a neighbour may set up even when the table is full.
 const GUARANTEE: usize = 16;
 
 /// One node's part of a path.
@@ -61,7 +60,7 @@ impl Paths {
     }
 
     pub fn has_room_for(&self, port: Port) -> bool {
-        self.by_name.len() < MAX_PATHS
+        self.by_name.len() < SNAKE_PATHS.most
             || self
                 .by_source_port
                 .get(&Some(port))

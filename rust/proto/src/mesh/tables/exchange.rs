@@ -16,7 +16,8 @@ use crate::{
 /// A short name for a user, on one connection and in one direction.
 pub type Slot = u16;
 
-pub(super) const MAX_SLOTS: usize = Config::MAX_VICINITY + Config::MAX_USERS;
+const MAX_SLOTS: usize = crate::limits::USERS_BY_NEIGHBOUR.most;
+const _: () = assert!(MAX_SLOTS >= Config::MAX_VICINITY + Config::MAX_USERS);
 
 /// A whole vicinity would fill a slow link for seconds, so it gets this many users at a time.
 const SLOW_BATCH: usize = 6;

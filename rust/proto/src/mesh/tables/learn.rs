@@ -5,16 +5,16 @@ use std::time::Duration;
 use super::{
     Tables,
     destination::{Destination, Offer},
-    exchange::{MAX_SLOTS, Slot, Update},
+    exchange::{Slot, Update},
     propagation::{Link, Proof},
 };
 use crate::{
     Id, Port,
+    limits::{NEARBY_USERS, USERS_BY_NEIGHBOUR},
     mesh::{Metric, context::Context, frame::Frame, neighbours::Neighbour},
 };
 
-/// Beyond this many users, a neighbour may introduce no more than its guarantee.
-const MAX_DESTINATIONS: usize = 16_384;
+/// How many users a neighbour may introduce even when the tables are full.
 const GUARANTEE: usize = 8;
 
 /// How long the feasibility bound of a user with no route is remembered, and for how many users.
@@ -155,9 +155,9 @@ impl Tables {
         }
         let trusted = self.destinations.get(&user).map(|known| &known.newest);
         let crowded = trusted.is_none()
-            && self.destinations.len() >= MAX_DESTINATIONS
-            && exchange.len() >= GUARANTEE;
-        let fits = usize::from(slot) < MAX_SLOTS && !crowded;
+            && exchange.len() >= GUARANTEE
+            && !cx.refusals.allow(NEARBY_USERS, self.destinations.len() + 1);
+        let fits = cx.refusals.allow(USERS_BY_NEIGHBOUR, usize::from(slot) + 1) && !crowded;
         if !fits || !proof.is_authentic(user, trusted, &*cx.verifier) {
             return None;
         }

@@ -16,6 +16,7 @@ use serde::{Deserialize, Serialize};
 use super::{GroupId, Path, path::MAX_HOPS};
 use crate::{
     Id, Time,
+    limits::ROUTE_SEARCHES,
     mesh::{
         Output, Router,
         pace::Throttle,
@@ -31,7 +32,6 @@ const TRIES: u8 = 4;
 /// The second round gets three round trips of the first path, within these.
 const SECOND_ROUND: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(3));
 const MAX_DETOURS: usize = 3;
-const MAX_SEARCHES: usize = 1_024;
 const MAX_PATHS: usize = 24;
 
 /// Names a search. It is random, so only a node that a probe passes can answer it.
@@ -125,7 +125,8 @@ impl Router {
 
     pub(super) fn search(&mut self, query: Query) -> SearchId {
         let id = SearchId(self.cx.rng.random());
-        let hopeless = self.labels.searches.open.len() >= MAX_SEARCHES
+        let open = self.labels.searches.open.len();
+        let hopeless = !self.cx.refusals.allow(ROUTE_SEARCHES, open + 1)
             || self.cx.users.contains_key(&query.to);
         let search = Search {
             query,

@@ -3,15 +3,15 @@
 use super::{Group, MAX_ROUTES, Member};
 use crate::{
     Id,
+    limits::{ROUTE_GROUPS, ROUTE_GROUPS_BY_DIALLER},
     mesh::{
         Metric, Router,
         label::{Descriptor, FailureCode, Rule},
     },
 };
 
-/// Others may dial only while there are fewer groups than this, and each of them only so many.
-const MAX_ACCEPTED: usize = 768;
-const MAX_PER_DIALLER: usize = 32;
+/// Others may dial only while there are fewer groups than this, which leaves room for our own.
+const MAX_ACCEPTED: usize = ROUTE_GROUPS.most / 4 * 3;
 
 impl Router {
     /// Starts or stops accepting dials to a user's port. Groups that are open stay so.
@@ -56,7 +56,10 @@ impl Router {
             .values()
             .filter(|group| group.descriptor.source == source)
             .count();
-        if groups.open.len() >= MAX_ACCEPTED || theirs >= MAX_PER_DIALLER {
+        let refusals = &self.cx.refusals;
+        if !refusals.check(ROUTE_GROUPS, groups.open.len() < MAX_ACCEPTED)
+            || !refusals.allow(ROUTE_GROUPS_BY_DIALLER, theirs + 1)
+        {
             return Err(FailureCode::QUOTA);
         }
         Ok(())

@@ -5,11 +5,11 @@ use std::time::Duration;
 use rand::RngExt;
 
 use super::{
-    DIAL_PATIENCE, Group, GroupError, GroupEvent, GroupId, MAX_GROUPS, MAX_ROUTES, Member,
-    shunned::Shunned,
+    DIAL_PATIENCE, Group, GroupError, GroupEvent, GroupId, MAX_ROUTES, Member, shunned::Shunned,
 };
 use crate::{
     Id, Time,
+    limits::ROUTE_GROUPS,
     mesh::{
         Metric, Output, Router,
         label::{
@@ -127,7 +127,7 @@ impl Router {
         let groups = &mut self.labels.groups;
         let id = groups.issue();
         let impossible = !self.cx.users.contains_key(&from) || self.cx.users.contains_key(&to);
-        if impossible || groups.open.len() >= MAX_GROUPS {
+        if impossible || !self.cx.refusals.allow(ROUTE_GROUPS, groups.open.len() + 1) {
             let why = if impossible {
                 GroupError::Unreachable
             } else {

@@ -25,7 +25,6 @@ use crate::{
 };
 
 pub(super) const MAX_ROUTES: u8 = 4;
-const MAX_GROUPS: usize = 1_024;
 /// How long a dial may take, and how long an open group waits for a route after losing its last.
 const DIAL_PATIENCE: Duration = Duration::from_secs(15);
 const REPAIR_PATIENCE: Duration = Duration::from_secs(60);

@@ -1,0 +1,81 @@
+//! How much work one neighbour may ask for.
+//!
+//! An honest neighbour passes on what others send it, so it can be driven over any rate. What it
+//! loses then is only what will be sent or asked for again. It is disconnected only for frames that
+//! nobody else can make it send.
+
+use super::{Router, frame::Frame, packet::Protocol, tables::Update, tree::Announcement};
+use crate::{
+    Port,
+    limits::{ANNOUNCED_HOPS, Bucket, CHATTER, ERRANDS, INTRODUCTIONS, Limit},
+};
+
+#[derive(Default)]
+pub(super) struct Allowance {
+    chatter: Bucket,
+    introductions: Bucket,
+    announced_hops: Bucket,
+    errands: Bucket,
+    /// The neighbour's last word on the tree, if that had to wait.
+    deferred: Option<Announcement>,
+}
+
+impl Router {
+    /// As much of a frame as its sender can afford.
+    pub(super) fn afford(&mut self, port: Port, mut frame: Frame) -> Option<Frame> {
+        let (cx, allowance) = (&mut self.cx, &mut self.neighbours.get_mut(port)?.allowance);
+        let spend = |bucket: &mut Bucket, limit: Limit, amount| {
+            (cx.refusals).check(limit, bucket.take(limit, cx.now, amount).is_ok())
+        };
+        match &mut frame {
+            Frame::Hello(..) | Frame::Ping | Frame::Resend(_) => {
+                if !spend(&mut allowance.chatter, CHATTER, 1) {
+                    self.close(port);
+                    return None;
+                }
+            }
+            Frame::Updates(updates) => {
+                for update in updates {
+                    // An empty slot is asked for again when its next id comes.
+                    if let Update::Introduce(slot, ..) = *update
+                        && !spend(&mut allowance.introductions, INTRODUCTIONS, 1)
+                    {
+                        *update = Update::Withdraw(slot);
+                    }
+                }
+            }
+            Frame::Retraction => allowance.deferred = None,
+            Frame::Announcement(chain) => {
+                let cost = chain.hops.len().max(1);
+                let afforded = spend(&mut allowance.announced_hops, ANNOUNCED_HOPS, cost);
+                allowance.deferred = (!afforded).then(|| chain.clone());
+                return afforded.then_some(frame);
+            }
+            // These cost no signature, here or further on.
+            Frame::Pong | Frame::Teardown(_) | Frame::Label(_) | Frame::NoRule(_) => {}
+            // The post has limits of its own.
+            Frame::Flood(_) => {}
+            Frame::Packet(packet) if packet.protocol == Protocol::MAIL => {}
+            errand => {
+                if !spend(&mut allowance.errands, ERRANDS, 1) {
+                    if let Frame::Setup(agreement) = errand {
+                        cx.send(port, &Frame::Teardown(agreement.bootstrap.path));
+                    }
+                    return None;
+                }
+            }
+        }
+        Some(frame)
+    }
+
+    /// Tries the announcements that had to wait again.
+    pub(super) fn resume_announcements(&mut self) {
+        let waiting = self
+            .neighbours
+            .all_mut()
+            .filter_map(|(port, neighbour)| Some((port, neighbour.allowance.deferred.take()?)));
+        for (port, chain) in Vec::from_iter(waiting) {
+            self.on_frame(port, Frame::Announcement(chain));
+        }
+    }
+}
