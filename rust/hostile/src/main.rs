@@ -7,7 +7,7 @@ use std::{alloc::System, env, process, sync::LazyLock};
 use cap::Cap;
 use hopweave_hostile::TARGETS;
 
-/// An allocation beyond this aborts the process, which is a finding. No input is over 4 KiB.
+/// An allocation beyond this aborts the process, which is a finding. No input is over 2 KiB.
 #[global_allocator]
 static HEAP: Cap<System> = Cap::new(System, 32 << 20);
 

@@ -37,8 +37,9 @@ impl Fuzz {
             let mut fuzzer = fuzzer();
             fuzzer.env("FUZZ_TARGET", &target).arg(corpus);
             fuzzer.args([
-                "-max_len=4096",
-                "-len_control=20",
+                "-max_len=2048",
+                "-len_control=0",
+                "-entropic_scale_per_exec_time=1",
                 "-timeout=20",
                 "-print_final_stats=1",
             ]);

@@ -150,7 +150,8 @@ fn system() -> Result<Command> {
     run_quietly(&mut tools.command("tests/isolate ip netns add probe")?)
         .context("may not make network namespaces")?;
     // Naming `cli` makes cargo build the binary that the system tests start.
-    let mut test = tools.command("cargo test --workspace --locked --test cli --test system")?;
+    let mut test =
+        tools.command("cargo test --workspace --locked --test cli --test system --test flood")?;
     let runner = "target.'cfg(unix)'.runner = 'tests/isolate'";
     test.args(["--config", runner, "--", "--ignored"]);
     Ok(test)
