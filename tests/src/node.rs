@@ -91,6 +91,11 @@ impl Node {
         self.expect(json!({"event": "ready", "id": self.id}));
     }
 
+    /// Sets the level at which it logs from its next start.
+    pub fn log_at(&mut self, level: &str) {
+        self.command.env("RUST_LOG", level);
+    }
+
     /// Closes its input, and waits for it to end.
     pub fn end_input(&mut self) -> ExitStatus {
         drop(self.process.0.stdin.take());

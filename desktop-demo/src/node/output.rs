@@ -8,7 +8,7 @@ use std::{
 
 use hopweave::{Cursor, Node};
 use serde::Serialize;
-use serde_json::Value;
+use serde_json::{Serializer, Value, ser::Formatter};
 
 /// A pipe takes this much whole or not at all, so a kill leaves no half of a line.
 const ATOMIC: usize = 4096;
@@ -75,10 +75,31 @@ impl Output {
     }
 }
 
+/// JSON that is safe to show. JSON itself demands an escape only for the ASCII controls, but a
+/// terminal obeys the others too.
+struct Inert;
+
+impl Formatter for Inert {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        to: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        let steers = |c| matches!(c, '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+        let mut written = 0;
+        for (at, letter) in text.char_indices().filter(|&(_, letter)| steers(letter)) {
+            write!(to, "{}\\u{:04x}", &text[written..at], u32::from(letter))?;
+            written = at + letter.len_utf8();
+        }
+        to.write_all(&text.as_bytes()[written..])
+    }
+}
+
 fn encode(line: &impl Serialize) -> io::Result<Vec<u8>> {
-    let mut line = serde_json::to_vec(line)?;
-    line.push(b'\n');
-    Ok(line)
+    let mut bytes = Vec::with_capacity(128);
+    line.serialize(&mut Serializer::with_formatter(&mut bytes, Inert))?;
+    bytes.push(b'\n');
+    Ok(bytes)
 }
 
 fn write(lines: &[u8]) -> io::Result<()> {

@@ -66,7 +66,7 @@ fn a_bad_line_gets_a_typed_error_and_the_node_goes_on() {
     }
 
     node.write("\u{feff}{\"cmd\":\"status\",\"ref\":1.5}\r\n");
-    node.expect(json!({"event": "status", "ref": 1.5}));
+    node.expect(json!({"event": "status", "ref": 1.5, "refusals": {"message_body": 1}}));
     node.send(&format!(" {}\n", other.to_uppercase()), &"x".repeat(65_536));
     let history = node.request(json!({"cmd": "history", "with": other, "limit": 9}));
     assert_eq!(history["messages"].as_array().unwrap().len(), 1);

@@ -5,5 +5,6 @@
 mod bad_input;
 mod contract;
 mod files;
+mod privacy;
 mod sim;
 mod tunnels;
