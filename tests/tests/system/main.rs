@@ -5,6 +5,7 @@
 mod avahi;
 mod crashes;
 mod crowds;
+mod disks;
 mod files;
 mod internet;
 mod lan;
