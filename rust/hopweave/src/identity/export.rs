@@ -112,6 +112,14 @@ mod tests {
     }
 
     #[test]
+    fn an_export_cannot_bring_in_a_name_that_steers_a_terminal() {
+        let mut identity = Identity::generate();
+        identity.name.text = "\x1b[2J".into();
+        let opened = Identity::open(&quick_export(&identity), "correct horse");
+        assert_eq!(opened.unwrap_err(), Error::InvalidExport);
+    }
+
+    #[test]
     fn an_export_that_is_cut_or_altered_anywhere_is_refused() {
         let export = quick_export(&Identity::generate());
         for at in 0..export.len() {
@@ -125,13 +133,16 @@ mod tests {
 
     #[test]
     fn an_export_cannot_claim_unlimited_memory_or_a_later_version() {
-        let greedy = Stretching {
-            memory_kib: u32::MAX,
-            ..Stretching::fresh()
-        };
         let open = |body: Vec<u8>| Identity::open(&[MAGIC, &body].concat(), "x").unwrap_err();
-        let body = wire::encode(&(VERSION, greedy, vec![0u8; 80]));
-        assert_eq!(open(body), Error::InvalidExport);
+        for (memory_kib, passes) in [(8, 17), ((256 << 10) + 1, 1), (u32::MAX, 3)] {
+            let greedy = Stretching {
+                memory_kib,
+                passes,
+                ..Stretching::fresh()
+            };
+            let body = wire::encode(&(VERSION, greedy, vec![0u8; 80]));
+            assert_eq!(open(body), Error::InvalidExport);
+        }
         assert_eq!(open(wire::encode(&(VERSION + 1))), Error::NewerVersion);
     }
 }

@@ -280,6 +280,16 @@ mod tests {
     }
 
     #[test]
+    fn an_invite_that_could_steer_a_terminal_is_refused_though_it_is_signed() {
+        for invite in [invite("\x1b[2J", &[]), invite("", &["a\x1b[2J:5"])] {
+            assert_eq!(
+                invite.to_string().parse::<Invite>(),
+                Err(ParseInviteError::Forged)
+            );
+        }
+    }
+
+    #[test]
     fn the_largest_invite_fits_its_text_form() {
         let address = format!("{}:1", "a".repeat(26));
         let mut addresses = vec![address; 11];

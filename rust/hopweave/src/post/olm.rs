@@ -108,6 +108,34 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_session_is_joined_only_under_the_id_of_its_own_keys() {
+        let rng = &mut rand::make_rng();
+        let (prekey, secret) = Olm.prekey(rng).unwrap();
+        let [(signed, _), (id, state)] = [(); 2].map(|()| Olm.initiate(&prekey, rng).unwrap());
+        let sealed = Olm.resume(&state).unwrap().encrypt(b"hello").unwrap();
+        assert!(Olm.accept(&secret, signed, &sealed).is_none());
+        assert!(Olm.accept(&secret, id, &sealed).is_some());
+    }
+
+    #[test]
+    fn a_peer_that_skips_all_the_keys_it_can_grows_a_session_to_less_than_32_kib() {
+        let rng = &mut rand::make_rng();
+        let (prekey, secret) = Olm.prekey(rng).unwrap();
+        let (id, state) = Olm.initiate(&prekey, rng).unwrap();
+        let mut peer = Olm.resume(&state).unwrap();
+        let (state, _) = Olm
+            .accept(&secret, id, &peer.encrypt(b"").unwrap())
+            .unwrap();
+        let mut ours = Olm.resume(&state).unwrap();
+        for _ in 0..8 {
+            let skipping = Vec::from_iter((0..60).map(|_| peer.encrypt(b"").unwrap()));
+            ours.decrypt(&skipping[59]).unwrap();
+            peer.decrypt(&ours.encrypt(b"").unwrap()).unwrap();
+        }
+        assert!((16 << 10..32 << 10).contains(&ours.state().len()));
+    }
+
+    #[test]
     fn a_message_key_that_is_used_twice_does_not_show_that_the_plaintexts_agree() {
         let rng = &mut rand::make_rng();
         let (prekey, secret) = Olm.prekey(rng).unwrap();

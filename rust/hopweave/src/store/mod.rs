@@ -2,6 +2,8 @@
 
 mod bookmark;
 mod broadcasts;
+#[cfg(test)]
+mod crowds;
 mod deleted;
 mod events;
 mod files;

@@ -14,7 +14,7 @@ use rusqlite::StatementStatus;
 use tempfile::TempDir;
 
 use super::{Mark, Store};
-use crate::{Error, Identity, Page};
+use crate::{Error, Identity, Page, Status};
 
 pub(super) fn open() -> (Store, Id, TempDir) {
     let (dir, user) = (tempfile::tempdir().unwrap(), Identity::generate());
@@ -210,6 +210,40 @@ fn a_receipt_from_anyone_but_the_recipient_settles_nothing() {
     store.settle(other, id(1), Outcome::Delivered).unwrap();
     assert_eq!(store.waiting(bob, 0, 9).unwrap().len(), 1);
     assert_eq!(store.latest_event().unwrap(), 1);
+}
+
+#[test]
+fn an_id_that_was_guessed_masks_no_other_message() {
+    let (mut store, user, _dir) = open();
+    let (bob, other, content) = (pair(user, 1), pair(user, 2), sized(1));
+    store.enqueue(bob, id(1), &content, Age(1)).unwrap();
+    store.receive(other, id(2), &content, 0).unwrap();
+    assert_eq!(
+        [1, 2].map(|n| store.has_received(bob, id(n)).unwrap()),
+        [false; 2]
+    );
+
+    // Nor does a peer gain by using, or confirming, the id that the user will use next.
+    store.receive(bob, id(3), &content, 0).unwrap();
+    store.settle(bob, id(3), Outcome::Delivered).unwrap();
+    store.enqueue(bob, id(3), &content, Age(1)).unwrap();
+    let history = store.history(bob, &Page::last(2)).unwrap();
+    let statuses = Vec::from_iter(history.iter().map(|message| message.status));
+    assert_eq!(statuses, [Status::Received, Status::Queued]);
+}
+
+#[test]
+fn a_sealed_message_opens_in_no_other_row() {
+    let (mut store, user, _dir) = open();
+    for peer in [1, 2] {
+        store
+            .receive(pair(user, peer), id(1), &sized(1), 0)
+            .unwrap();
+    }
+    let sql = "UPDATE messages SET content = (SELECT content FROM messages WHERE number = 1)";
+    store.run(sql, ()).unwrap();
+    let read = [1, 2].map(|peer| store.history(pair(user, peer), &Page::last(1)).is_ok());
+    assert_eq!(read, [true, false]);
 }
 
 #[test]

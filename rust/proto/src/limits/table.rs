@@ -125,7 +125,7 @@ limits! {
     RECEIPTS_OWED = Limit::count(2048),
         "Messages to confirm to one peer in one commit", "The rest are confirmed when repeated";
     IDLE_PEERS = Limit::count(1024),
-        "Peers with nothing under way whose pace is remembered", "The oldest is forgotten";
+        "Peers with nothing under way whose pace is remembered", "A stranger is forgotten first";
     PEER_PATHS = Limit::count(4096),
         "Nearby peers whose round trip is remembered", "One is taken to be far";
     PREKEY_OFFERS = Limit::count(200).per_second(50),

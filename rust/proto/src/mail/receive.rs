@@ -74,6 +74,7 @@ impl<S: Store> Mail<S> {
         if let Some(echo) = answer.echo {
             let (now, path) = (self.now.time, self.path(pair.peer));
             let channel = self.channel(pair);
+            channel.known = known;
             let fitted = channel.owe(answer.stored, echo, answer.repeating, now);
             // The peer is evidently back.
             channel.hurry(now, path);

@@ -8,7 +8,7 @@ use hopweave_proto::{
 };
 use serde::Serialize;
 
-use crate::world::*;
+use crate::{unruly::stranger, world::*};
 
 #[derive(Serialize)]
 struct Signed(Id, Vec<u8>);
@@ -20,7 +20,11 @@ impl Signable for Signed {
 /// A broadcast from a node that keeps to no limit, written from the format's documentation.
 fn unruly(author: &Keypair, nonce: u64, hops: u8, from: usize, to: usize) -> Packet {
     let body = (nonce.to_be_bytes(), hops, "", text("hi"), "a later field");
-    let signed = Signed(author.id(), wire::encode(&body));
+    flood(author, &body, hops, from, to)
+}
+
+fn flood(author: &Keypair, body: &impl Serialize, hops: u8, from: usize, to: usize) -> Packet {
+    let signed = Signed(author.id(), wire::encode(body));
     Packet {
         at: Default::default(),
         from,
@@ -29,12 +33,6 @@ fn unruly(author: &Keypair, nonce: u64, hops: u8, from: usize, to: usize) -> Pac
         attempt: 0,
         flood: true,
     }
-}
-
-fn stranger(number: u64) -> Keypair {
-    let mut seed = [0xee; 32];
-    seed[..8].copy_from_slice(&number.to_be_bytes());
-    Keypair::from_seed(&seed)
 }
 
 fn with_hops(packet: &Packet, hops: u8) -> Packet {
@@ -115,6 +113,63 @@ fn neither_a_forged_nor_a_spent_copy_that_arrives_first_stops_a_broadcast() {
     assert_eq!(heard(&mut world), [0, 1, 0, 0]);
     world.inject(&genuine);
     assert_eq!(heard(&mut world), [0, 1, 1, 1]);
+}
+
+#[test]
+fn another_spelling_of_a_broadcast_is_the_same_one_and_is_relayed_as_its_author_wrote_it() {
+    let genuine = unruly(&stranger(0), 0, 8, A, B);
+    let padded_at = |at: usize| {
+        let (before, after) = genuine.payload.split_at(at);
+        [before, &[after[0] | 0x80, 0], &after[1..]].concat()
+    };
+    let trailing = [&genuine.payload[..], b"a stowaway"].concat();
+    // The kind and the body's length are its two varints.
+    for spelling in [padded_at(0), padded_at(98), trailing] {
+        let mut world = World::new(3);
+        world.inject(&Packet {
+            payload: spelling.into(),
+            ..genuine.clone()
+        });
+        assert_eq!(world.log[0].payload, with_hops(&genuine, 7).payload);
+        world.inject(&genuine);
+        assert_eq!(heard(&mut world), [0, 1, 1]);
+    }
+}
+
+#[test]
+fn a_broadcast_that_is_too_large_or_has_a_steering_name_is_dropped() {
+    let mut world = World::new(3);
+    for (name, body, later) in [
+        ("\x1b[2J", 0, 0),
+        ("", 4097, 0),
+        ("", 0, 6144),
+        ("", 4096, 0),
+    ] {
+        assert_eq!(heard(&mut world), [0; 3]);
+        let body = (
+            [0u8; 8],
+            8u8,
+            name,
+            text(&"x".repeat(body)),
+            vec![0u8; later],
+        );
+        world.inject(&flood(&stranger(0), &body, 8, A, B));
+    }
+    assert_eq!(heard(&mut world), [0, 1, 1]);
+}
+
+#[test]
+fn forgeries_do_not_use_up_their_supposed_authors_allowance() {
+    let mut world = World::new(1);
+    for nonce in 0..50 {
+        let mut forged = unruly(&stranger(0), nonce, 1, 1, A);
+        forged.payload = [&forged.payload[..2], &[0; 64], &forged.payload[66..]]
+            .concat()
+            .into();
+        world.inject(&forged);
+    }
+    world.inject(&unruly(&stranger(0), 50, 1, 1, A));
+    assert_eq!(heard(&mut world), [1]);
 }
 
 #[test]

@@ -6,6 +6,8 @@ mod broadcasts;
 mod chaos;
 mod delivery;
 mod expiry;
+mod limits;
 mod retries;
 mod security;
+mod unruly;
 mod world;

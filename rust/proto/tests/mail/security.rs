@@ -8,17 +8,10 @@ use hopweave_proto::{
 };
 use serde::Serialize;
 
-use crate::world::*;
+use crate::{unruly::*, world::*};
 
 /// The wire format, written from its documentation.
 type Sealed<'a> = (u32, SessionId, Option<(Prekey, Signature)>, &'a [u8]);
-
-#[derive(Serialize)]
-struct Initiating(Id, SessionId, Prekey);
-
-impl Signable for Initiating {
-    const DOMAIN: &'static str = "mail session";
-}
 
 /// A has written to B with the prekey in B's invite. Returns the packet, which B has not seen.
 fn intercepted_opening() -> (World, Packet) {
@@ -61,6 +54,18 @@ fn a_session_cannot_be_opened_in_anothers_name_or_passed_off_as_ones_own() {
     assert!(world.store(B).records.is_empty() && world.store(B).sessions.is_empty());
 
     // Arriving first won them nothing.
+    world.inject(&opening);
+    assert_eq!(world.inbox(B), ["from a"]);
+}
+
+#[test]
+fn a_forged_opening_does_not_spend_the_prekey_that_it_names() {
+    let mut world = World::new(3);
+    world.lose(|packet| packet.is(SEALED));
+    world.send(A, B, "from a");
+    world.run(2 * DELAY);
+    let opening = world.sent(A, SEALED).remove(0);
+    world.inject(&resigned(&opening, C));
     world.inject(&opening);
     assert_eq!(world.inbox(B), ["from a"]);
 }
@@ -123,7 +128,11 @@ fn a_probe_is_answered_only_if_signed_and_stores_nothing() {
     world.send(A, B, "for b");
     let probe = world.log[0].clone();
     world.inject(&claiming(C, &probe));
-    assert!(world.sent(B, OFFER).is_empty());
+    world.inject(&Packet {
+        to: C,
+        ..probe.clone()
+    });
+    assert!(world.sent(B, OFFER).is_empty() && world.sent(C, OFFER).is_empty());
     world.inject(&probe);
     assert_eq!(world.sent(B, OFFER).len(), 1);
     assert!(world.store(B).sessions.is_empty());
@@ -202,6 +211,24 @@ fn a_blocked_peer_gets_no_answer_of_any_kind_until_unblocked() {
     regard(&mut world, Standing::Stranger);
     world.run(MINUTE);
     assert_eq!(world.inbox(B), ["before", "meanwhile"]);
+}
+
+#[test]
+fn a_name_counts_only_if_its_owner_signed_it_and_it_cannot_steer_a_terminal() {
+    let mut world = World::new(1);
+    let (mut peer, own) = (Unruly::meet(&mut world, &key(B)), key(B));
+    peer.write(&mut world, &[name(1, "Bob", &own)]);
+    for frames in [
+        vec![name(2, "Carol", &key(C))],
+        vec![name(2, "\x1b[2J", &own)],
+        vec![name(2, "\u{9b}2J", &own)],
+        vec![name(2, "\u{202e}boB", &own)],
+        vec![name(2, &"n".repeat(97), &own)],
+        vec![name(2, "not the last", &own), name(1, "Bob", &own)],
+    ] {
+        peer.write(&mut world, &frames);
+        assert_eq!(world.store(A).names[&world.pair(A, B)].text, "Bob");
+    }
 }
 
 #[test]

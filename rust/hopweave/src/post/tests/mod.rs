@@ -6,3 +6,5 @@ mod events;
 mod people;
 mod rig;
 mod storage;
+mod strangers;
+mod version_1;

@@ -35,6 +35,7 @@ pub struct Air {
     pub noise: Option<StdRng>,
     /// The sender, recipient and bytes of every packet.
     pub packets: Vec<(Id, Id, Bytes)>,
+    pub floods: Vec<Bytes>,
     /// What the mesh has been told about blocks.
     pub blocks: Vec<(Id, bool)>,
 }
@@ -91,6 +92,18 @@ impl Mesh {
         self.join_in(peer.dir).await
     }
 
+    /// The first packet that `from` sends upon `cause`.
+    pub async fn first_packet(&self, from: Id, cause: impl Future) -> Bytes {
+        let earlier = self.air().packets.len();
+        cause.await;
+        sleep(Duration::from_millis(50)).await;
+        let air = self.air();
+        let first = air.packets[earlier..]
+            .iter()
+            .find(|packet| packet.0 == from);
+        first.expect("nothing was sent").2.clone()
+    }
+
     pub async fn start(&self, config: PostConfig) -> Result<Post, Error> {
         let (to_mesh, mut outputs) = mpsc::channel(16);
         let (post, roster) = Post::start(config, to_mesh).await?;
@@ -105,6 +118,16 @@ impl Mesh {
             }
         });
         Ok(post)
+    }
+}
+
+fn packet(from: Id, to: Id, payload: Bytes) -> FromMesh {
+    let via = Some(Port(1));
+    FromMesh::Packet {
+        via,
+        from,
+        to,
+        payload,
     }
 }
 
@@ -134,17 +157,12 @@ impl Air {
                     let (inlet, payload) = (inlet.clone(), payload.clone());
                     tokio::spawn(async move {
                         sleep(Duration::from_millis(delay)).await;
-                        let via = Some(Port(1));
-                        inlet.deliver(FromMesh::Packet {
-                            via,
-                            from,
-                            to,
-                            payload,
-                        });
+                        inlet.deliver(packet(from, to, payload));
                     });
                 }
             }
             ToMesh::Mail(Output::Flood { payload, .. }) => {
+                self.floods.push(payload.clone());
                 for (_, inlet) in self.inlets.iter().filter(|&(&id, _)| id != node) {
                     let (port, payload) = (Port(1), payload.clone());
                     inlet.deliver(FromMesh::Flood { port, payload });
@@ -158,6 +176,10 @@ impl Air {
 }
 
 impl Peer {
+    pub fn hear(&self, from: Id, payload: Bytes) {
+        self.inlet().deliver(packet(from, self.id, payload));
+    }
+
     /// A copy of the folder, taken between two transactions.
     pub async fn snapshot(&self) -> TempDir {
         let (from, copy) = (self.dir.path().to_owned(), tempfile::tempdir().unwrap());

@@ -5,7 +5,7 @@ use tokio::time::sleep;
 
 use super::rig::{HOUR, Mesh, Peer, config, files, holds};
 use crate::{
-    Draft, Error, Event, FailureReason, Identity, StorageKey,
+    Draft, Error, Event, FailureReason, Identity, Page, Status, StorageKey,
     post::{Desk, Post, PostConfig},
 };
 
@@ -145,8 +145,14 @@ async fn a_database_from_a_later_release_is_refused_untouched() {
     node.sql("PRAGMA user_version = 99").await;
     let crashed = node.snapshot().await;
     node.stop().await;
-    assert_refused(config(node.dir.path()), Error::NewerVersion).await;
-    assert_refused(config(crashed.path()), Error::NewerVersion).await;
+    assert!(!files(crashed.path())["hopweave.db-wal"].is_empty());
+    for dir in [node.dir.path(), crashed.path()] {
+        assert_refused(config(dir), Error::NewerVersion).await;
+        let before = files(dir);
+        let changed = StorageKey::change(dir, None, keyed(dir, Some(1)).storage_key);
+        assert_eq!(changed.await, Err(Error::NewerVersion));
+        assert!(files(dir) == before, "the folder was changed");
+    }
 }
 
 #[tokio::test(start_paused = true)]
@@ -194,6 +200,47 @@ async fn on_a_full_disk_nothing_is_queued_or_confirmed_and_the_node_recovers() {
     assert_eq!(bob.event().await, Some(Event::StorageRecovered));
     assert_eq!(bob.texts(alice.id).await, ["hello", &large]);
     assert_eq!(alice.texts(bob.id).await, ["hello", &large]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_store_that_turns_read_only_reports_nothing_that_it_could_not_write() {
+    let mesh = Mesh::default();
+    let (alice, bob) = mesh.two().await;
+    alice.say(bob.id, "hello").await;
+    mesh.air().deaf = vec![alice.id];
+    let receipt = mesh
+        .first_packet(bob.id, alice.user().send(bob.id, "sent"))
+        .await;
+    alice.sql("PRAGMA query_only = ON").await;
+    mesh.air().deaf.clear();
+    alice.hear(bob.id, receipt);
+    let reply = bob.user().send(alice.id, "reply").await.unwrap();
+
+    assert_eq!(
+        alice
+            .user()
+            .send(bob.id, "refused")
+            .await
+            .unwrap_err()
+            .kind(),
+        "storage"
+    );
+    assert!(matches!(
+        alice.event().await,
+        Some(Event::StorageFailed { .. })
+    ));
+    assert_eq!(alice.event().await, None);
+    for (node, peer) in [(&alice, bob.id), (&bob, alice.id)] {
+        let last = node.user().history(peer, Page::last(1)).await.unwrap();
+        assert_eq!(last[0].status, Status::Queued);
+    }
+
+    alice.sql("PRAGMA query_only = OFF").await;
+    bob.delivered(reply).await;
+    alice.say(bob.id, "after").await;
+    for (node, peer) in [(&alice, bob.id), (&bob, alice.id)] {
+        assert_eq!(node.texts(peer).await, ["hello", "sent", "reply", "after"]);
+    }
 }
 
 #[tokio::test(start_paused = true)]

@@ -66,6 +66,8 @@ pub(super) struct Channel {
     proven_attempt: Option<u8>,
     /// The revision of our name that the peer has presumably heard.
     pub told_name: u64,
+    /// Whether the peer has been seen to be no stranger.
+    pub known: bool,
 }
 
 impl Channel {
@@ -90,6 +92,7 @@ impl Channel {
             answer_detour: Detour::default(),
             proven_attempt: None,
             told_name: 0,
+            known: false,
         }
     }
 
@@ -100,7 +103,7 @@ impl Channel {
     /// Names a new message. Ids count up from a random start, so that both ends add to one page of
     /// their index, where random ones would have them rewrite a page for each message.
     pub fn next_id(&mut self) -> MessageId {
-        self.rationed = false;
+        (self.rationed, self.known) = (false, true);
         self.last_id = self.last_id.wrapping_add(1);
         MessageId(self.last_id.to_be_bytes())
     }

@@ -107,7 +107,8 @@ impl Channels {
     fn file(&mut self, pair: Pair, mut channel: Channel) {
         if channel.is_idle() {
             channel.window.shrink();
-            let forgotten = self.idle.put(pair, channel, false);
+            let known = channel.known;
+            let forgotten = self.idle.put(pair, channel, known);
             self.refusals.check(IDLE_PEERS, forgotten.is_none());
         } else {
             let timer = channel.deadline;
