@@ -48,6 +48,8 @@ enum Scenario {
     Churn,
     /// The two halves of the graph start apart, and are then joined
     Merge,
+    /// A twentieth of the nodes claim to be next to everyone, and drop all that they attract
+    Hostile,
 }
 
 pub fn run(args: &Args) -> Result<()> {
@@ -58,6 +60,7 @@ pub fn run(args: &Args) -> Result<()> {
             Scenario::Mobility => hopweave_sim::Scenario::Mobility,
             Scenario::Churn => hopweave_sim::Scenario::Churn,
             Scenario::Merge => hopweave_sim::Scenario::Merge,
+            Scenario::Hostile => hopweave_sim::Scenario::Hostile,
         },
         seed: args.seed,
         probes: args.probes.try_into()?,

@@ -20,9 +20,10 @@ impl Graph {
         Self { neighbours }
     }
 
-    /// The links that work now.
+    /// The links that work now, between honest nodes.
     pub fn of(world: &World) -> Self {
-        Self::new(world.node_count(), world.live_links())
+        let honest = |link: &[usize; 2]| link.iter().all(|&node| world.is_honest(node));
+        Self::new(world.node_count(), world.live_links().filter(honest))
     }
 
     /// The nodes that can be reached from `from`, nearest first, each with its distance in hops.

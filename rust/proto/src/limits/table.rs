@@ -81,6 +81,16 @@ limits! {
         "Far users whose coordinates are remembered, and apart from that told ours in 2 s",
         "Packets go by key";
     HOPS = Limit::count(1000), "Links that a packet crosses", "Dropped";
+    OWN_SCOUTS = Limit::bytes(4 * KIB).per_second(2),
+        "This node's scouts, of 139 bytes or more, and apart from that those it returns", "None is sent";
+    SCOUTS_BY_NEIGHBOUR = Limit::count(256).per_second(16),
+        "New scouts through one neighbour", "Dropped";
+    SLOW_SCOUTS = Limit::bytes(2 * KIB).per_second(100),
+        "Scouts sent on each slow link", "They go only on fast ones";
+    HELD_SCOUTS = Limit::count(256), "Scouts from suspects that wait to be passed on", "Dropped";
+    SCOUT_HOPS = Limit::count(64), "Links that a scout crosses, or a packet on its way", "Dropped";
+    SCOUTED_WAYS = Limit::count(256),
+        "Ways that scouts have found", "One that this node did not seek is forgotten first";
     PINGS = Limit::count(1024), "This node's pings under way", "`RateLimited`";
 
     // Label-switched routes.

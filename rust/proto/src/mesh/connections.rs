@@ -87,6 +87,7 @@ impl Router {
             Frame::Label(packet) => self.on_label_packet(port, packet),
             Frame::NoRule(label) => self.on_no_rule(port, label),
             Frame::Call(call) => self.on_call(Some(port), call),
+            Frame::Scout(scout) => self.on_scout(port, scout),
             // The rest concern only members of the snake.
             _ if !cx.relay => {}
             Frame::Bootstrap(bootstrap, watermark) => {

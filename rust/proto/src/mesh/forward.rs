@@ -15,7 +15,8 @@ impl Router {
     /// No phase can loop by itself, and a packet's leg and phase only rise, so neither can the mix.
     pub(super) fn next_hop(&self, packet: &mut Packet, from: Option<Port>) -> Option<Port> {
         loop {
-            let tables = (!matches!(packet.phase, Phase::SnakeAlone(_))).then_some(&self.tables);
+            let uses_tables = !matches!(packet.phase, Phase::SnakeAlone(_) | Phase::Along(_));
+            let tables = uses_tables.then_some(&self.tables);
             let by_table = |id| tables.and_then(|tables| tables.next_hop(id));
             if let Leg::ToHost(host) = packet.leg
                 && (host == self.cx.id || by_table(packet.to).is_some())
@@ -34,6 +35,10 @@ impl Router {
                         Some(port) => return Some(port),
                         None => (packet.phase, packet.wants_locator) = (Phase::Snake(None), true),
                     }
+                }
+                Phase::Along(way) => {
+                    let port = way.ahead.pop()?;
+                    return self.neighbours.get(port).map(|_| port);
                 }
                 Phase::Table => packet.phase = Phase::SnakeAlone(None),
                 Phase::Snake(watermark) | Phase::SnakeAlone(watermark) => {
@@ -103,6 +108,11 @@ impl Router {
 
     pub(super) fn on_packet(&mut self, from: Port, mut packet: Packet) {
         packet.hops = packet.hops.saturating_add(1);
+        if let Phase::Along(way) = &mut packet.phase
+            && !way.arrive_by(from, &self.cx.refusals)
+        {
+            return;
+        }
         let fresh = self.cx.refusals.check(HOPS, packet.hops < HOP_LIMIT);
         let passable = self.cx.relay && fresh && packet.fits_a_frame();
         match packet.protocol {
@@ -153,6 +163,7 @@ impl Router {
             }
             Protocol::ECHO_REPLY => self.echoes.on_reply(&mut self.cx, &packet),
             Protocol::LOCATOR => self.locators.on_locator(&self.cx, &packet),
+            Protocol::SCOUT_ANSWER => self.on_scout_answer(packet),
             Protocol::RECORD => {
                 if let Ok(record) = wire::decode(&packet.payload) {
                     self.publisher.on_newer_record(&mut self.cx, &record);

@@ -10,6 +10,7 @@ use super::{
     directory::Deposit,
     label::{Call, LabelPacket, RouteId},
     packet::{HOP_LIMIT, Packet},
+    scout::Scout,
     snake::{Agreement, Bootstrap, PathName, Watermark},
     tables::{Request, Slot, Update},
     tree::{Announcement, Withdrawal},
@@ -62,6 +63,8 @@ pub enum Frame {
     NoRule(RouteId),
     /// A step of route setup.
     Call(Call),
+    /// Seeks a user by every way at once.
+    Scout(Scout),
 }
 
 /// The body of a frame that crosses several links, and how many it has crossed.
@@ -109,6 +112,7 @@ pub(super) mod kind {
     pub const CALL: u32 = 17;
     pub const CLIMB: u32 = 18;
     pub const RESEND: u32 = 19;
+    pub const SCOUT: u32 = 20;
 }
 
 impl Frame {
@@ -118,6 +122,7 @@ impl Frame {
             Self::Packet(_)
             | Self::Flood(_)
             | Self::Deposit(..)
+            | Self::Scout(_)
             | Self::NoRule(_)
             | Self::Call(_) => Lane::Message,
             Self::Label(packet) => packet.lane(),
@@ -164,6 +169,7 @@ impl Frame {
             Self::Label(packet) => return packet.frame(),
             Self::NoRule(label) => wire::encode(&(kind::NO_RULE, label)),
             Self::Call(call) => wire::encode(&(kind::CALL, call)),
+            Self::Scout(scout) => wire::encode(&(kind::SCOUT, scout)),
         }
         .into()
     }
@@ -192,6 +198,7 @@ impl Frame {
             kind::LABEL => Self::Label(LabelPacket::from_frame(bytes)?),
             kind::NO_RULE => Self::NoRule(wire::decode(body)?),
             kind::CALL => Self::Call(wire::decode(body)?),
+            kind::SCOUT => Self::Scout(wire::decode(body)?),
             _ => return Ok(None),
         }))
     }

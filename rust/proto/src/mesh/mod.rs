@@ -20,6 +20,7 @@ mod output;
 mod pace;
 pub mod packet;
 mod router;
+pub mod scout;
 pub mod snake;
 pub mod tables;
 mod timers;

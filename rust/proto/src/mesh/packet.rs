@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{snake::Watermark, tree::Coordinates};
+use super::{scout::Way, snake::Watermark, tree::Coordinates};
 use crate::{Id, wire};
 
 /// The most links that a packet crosses. It counts up, so a sender cannot ask for more.
@@ -26,6 +26,8 @@ impl Protocol {
     pub const RECORD: Self = Self(4);
     /// A probe of the route finder, which each relay adds itself to.
     pub const PROBE: Self = Self(5);
+    /// The answer to a scout.
+    pub const SCOUT_ANSWER: Self = Self(6);
 }
 
 /// Whom a packet is heading for. It only moves down this list.
@@ -50,6 +52,8 @@ pub enum Phase {
     Table,
     /// By key, with the tables ignored, because some node's had just lost an entry.
     SnakeAlone(Option<Watermark>),
+    /// By the links that a scout found. Only a sender chooses this, and no other phase follows it.
+    Along(Way),
 }
 
 /// A payload with its addresses and the state of its journey.

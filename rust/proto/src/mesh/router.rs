@@ -15,6 +15,7 @@ use super::{
     locator::Locators,
     neighbours::Neighbours,
     packet::{Packet, Protocol},
+    scout::Scouts,
     snake::Snake,
     tables::Tables,
     tree::Tree,
@@ -36,6 +37,7 @@ pub struct Router {
     pub(super) locators: Locators,
     pub(super) labels: Labels,
     pub(super) echoes: Echoes,
+    pub(super) scouts: Scouts,
     pub(super) blocked: BTreeSet<Id>,
     pub(super) next_beat: Time,
 }
@@ -57,6 +59,7 @@ impl Router {
             locators: Locators::default(),
             labels: Labels::default(),
             echoes: Echoes::default(),
+            scouts: Scouts::new(&config.refusals),
             blocked: BTreeSet::new(),
             next_beat,
             cx,
@@ -89,8 +92,8 @@ impl Router {
         }
     }
 
-    /// Stops or resumes answering someone's pings, probes and dials. Its mail is still delivered,
-    /// and its groups stay open until they are closed.
+    /// Stops or resumes answering someone's pings, probes, scouts and dials. Its mail is still
+    /// delivered, and its groups stay open until they are closed.
     pub fn set_blocked(&mut self, id: Id, blocked: bool) {
         if blocked {
             self.blocked.insert(id);
@@ -113,7 +116,7 @@ impl Router {
     pub fn send(&mut self, now: Time, from: Id, to: Id, payload: Bytes, attempt: u8) -> bool {
         self.cx.now = now;
         let packet = Packet::new(from, to, Protocol::MAIL, payload);
-        packet.fits_a_frame() && self.originate(packet, attempt)
+        packet.fits_a_frame() && self.send_or_scout(packet, attempt)
     }
 
     /// Sends a payload to each neighbour by its best connection, but not to the one on `except`.

@@ -15,6 +15,7 @@ impl Router {
             self.keeper.deadline(),
             self.labels.deadline(),
             self.echoes.deadline(),
+            self.scouts.deadline(),
         ];
         timers.into_iter().flatten().fold(self.next_beat, Time::min)
     }
@@ -58,6 +59,7 @@ impl Router {
             self.look_for_better_routes();
         }
         self.tick_labels();
+        self.tick_scouts();
         self.echoes.tick(&mut self.cx);
     }
 

@@ -7,6 +7,8 @@ mod forwarding;
 mod labels;
 mod layouts;
 mod limits;
+mod provenance;
+mod scouts;
 mod snake;
 mod tables;
 mod tree;

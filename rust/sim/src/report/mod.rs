@@ -1,8 +1,10 @@
 //! What a run found.
 
+mod delivery;
 mod html;
 mod picture;
 
+pub use delivery::Delivery;
 pub(crate) use picture::Picture;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -100,6 +102,9 @@ pub struct Figures {
     pub median_entries_per_node: Option<usize>,
     /// The stages, in order.
     pub stages: Vec<Stage>,
+    /// How messages fared, in a scenario that has any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delivery: Option<Delivery>,
 }
 
 impl Figures {
@@ -140,6 +145,7 @@ impl Figures {
             max_entries_per_node: entries.last().copied(),
             median_entries_per_node: entries.get(entries.len() / 2).copied(),
             stages,
+            delivery: None,
         }
     }
 
@@ -183,6 +189,17 @@ impl Figures {
                 self.max_entries_per_node.map(|n| n.to_string()),
             ),
         ];
+        let mail = self.delivery.iter().flat_map(|delivery| {
+            [
+                ("rogues", Some(delivery.rogues.to_string())),
+                ("messages stored in 2 min", delivery.arrived.map(percent)),
+                (
+                    "messages confirmed in 2 min",
+                    delivery.confirmed.map(percent),
+                ),
+            ]
+        });
+        let measured = measured.into_iter().chain(mail);
         rows.extend(measured.map(|(label, value)| (label.into(), or_none(value))));
         rows
     }

@@ -1,6 +1,7 @@
 //! What `hopweave sim` puts a mesh through.
 
 mod convergence;
+mod hostile;
 mod mobility;
 mod run;
 
@@ -22,6 +23,8 @@ pub enum Scenario {
     Churn,
     /// The two halves of the topology start apart, and are then joined.
     Merge,
+    /// A twentieth of the nodes claim to be next to everyone and drop all that they attract.
+    Hostile,
 }
 
 /// How far a run has got.
@@ -60,6 +63,7 @@ impl Experiment {
             Scenario::Mobility => mobility::run(self, progress),
             Scenario::Churn => self.churn(progress),
             Scenario::Merge => self.merge(progress),
+            Scenario::Hostile => hostile::run(self, progress),
         }
     }
 

@@ -13,7 +13,7 @@ use hopweave_proto::{
 };
 use rand::RngExt;
 
-use super::{Probe, Record, World, pipe::Pipe};
+use super::{PROBE, Probe, Record, World, pipe::Pipe};
 
 /// One end of a link.
 #[derive(Clone, Copy, PartialEq)]
@@ -84,13 +84,11 @@ impl World {
     /// Carries out a router's outputs and sets its alarm.
     pub(super) fn settle(&mut self, node: usize) {
         let mut written = Vec::new();
-        while let Some(output) = self.nodes[node]
-            .router
-            .as_mut()
-            .and_then(|router| router.poll())
-        {
+        while let Some(output) = self.next_output(node) {
             if let Output::Transmit { port, lane, frame } = output {
-                written.extend(self.write(node, port, lane, frame));
+                let frame =
+                    self.meddle(node, frame, |it, rogue, frame| it.says(rogue, port, frame));
+                written.extend(frame.and_then(|frame| self.write(node, port, lane, frame)));
             } else {
                 self.note(node, output);
             }
@@ -98,14 +96,24 @@ impl World {
         written.into_iter().for_each(|end| self.pump(end));
 
         let state = &mut self.nodes[node];
-        if let Some(due) = state
-            .router
-            .as_ref()
-            .map(|router| router.deadline().max(self.now))
-            && state.wake.is_none_or(|wake| due < wake)
+        let mail = state.post.as_ref().and_then(|post| post.deadline());
+        if let Some(due) = state.router.as_ref().map(|router| {
+            mail.into_iter()
+                .fold(router.deadline(), Ord::min)
+                .max(self.now)
+        }) && state.wake.is_none_or(|wake| due < wake)
         {
             state.wake = Some(due);
             self.agenda.push(due, Event::Tick(node));
+        }
+    }
+
+    fn next_output(&mut self, node: usize) -> Option<Output> {
+        loop {
+            let output = self.nodes[node].router.as_mut()?.poll();
+            if output.is_some() || !self.flush_post(node) {
+                return output;
+            }
         }
     }
 
@@ -123,6 +131,7 @@ impl World {
         for (node, port) in self.links[link].nodes.into_iter().zip(ports) {
             let Some(port) = port else { continue };
             self.nodes[node].ports.remove(&port);
+            self.tell_post_of_neighbours(node, false);
             self.drive(node, |router, now| router.disconnect(now, port));
         }
     }
@@ -150,11 +159,18 @@ impl World {
             let port = router.connect(self.now, peer, spec.module.clone(), spec.delay * 2);
             self.nodes[node].ports.insert(port, end);
             self.links[link].connection.ports[end.side] = Some(port);
+            self.tell_post_of_neighbours(node, true);
             self.settle(node);
         }
     }
 
-    fn write(&mut self, node: usize, port: Port, lane: Lane, frame: Bytes) -> Option<End> {
+    pub(super) fn write(
+        &mut self,
+        node: usize,
+        port: Port,
+        lane: Lane,
+        frame: Bytes,
+    ) -> Option<End> {
         let end = *self.nodes[node].ports.get(&port)?;
         let to = self.node_at(end.other());
         if let Some(records) = &mut self.records
@@ -171,7 +187,7 @@ impl World {
         Some(end)
     }
 
-    fn pump(&mut self, from: End) {
+    pub(super) fn pump(&mut self, from: End) {
         let link = &mut self.links[from.link];
         let pipe = &mut link.connection.pipes[from.side];
         let Some(burst) = pipe.send(self.now, &link.spec, &mut self.rng) else {
@@ -203,7 +219,8 @@ impl World {
             {
                 probe.visited.push(node);
             }
-            if let Some(router) = &mut self.nodes[node].router {
+            let frame = self.meddle(node, frame, |it, rogue, frame| it.hears(rogue, port, frame));
+            if let (Some(router), Some(frame)) = (&mut self.nodes[node].router, frame) {
                 router.receive(self.now, port, frame);
             }
         }
@@ -211,11 +228,13 @@ impl World {
     }
 
     fn note(&mut self, node: usize, output: Output) {
+        self.tell_post(node, &output);
         match &output {
             Output::Close(port) => {
                 if let Some(end) = self.nodes[node].ports.remove(port) {
                     self.links[end.link].connection.ports[end.side] = None;
                     self.dial_soon(end.link);
+                    self.tell_post_of_neighbours(node, false);
                 }
             }
             Output::Epoch(epoch) => self.nodes[node].config.epoch = *epoch,
@@ -223,7 +242,7 @@ impl World {
                 if let Some(probe) = self.dials.get(&(node, *group))
                     && let Some(router) = &mut self.nodes[node].router
                 {
-                    router.send_data(self.now, *group, &wire::encode(probe));
+                    router.send_data(self.now, *group, &wire::encode(&(PROBE, probe)));
                     router.close_group(self.now, *group);
                 }
             }
@@ -240,7 +259,10 @@ impl World {
     }
 
     fn probe_in(&mut self, payload: &[u8]) -> Option<&mut Probe> {
-        self.probes.get_mut(wire::decode::<usize>(payload).ok()?)
+        match wire::decode::<(u8, usize)>(payload) {
+            Ok((PROBE, number)) => self.probes.get_mut(number),
+            _ => None,
+        }
     }
 
     fn node_at(&self, end: End) -> usize {

@@ -1,8 +1,11 @@
 //! A world of routers joined by modelled connections. Nodes and links are named by their index.
 
 mod agenda;
+mod conduct;
 mod engine;
 mod pipe;
+mod post;
+mod ratchet;
 mod spec;
 mod verifier;
 
@@ -10,9 +13,12 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use agenda::Agenda;
 use bytes::Bytes;
+pub use conduct::{Conduct, Rogue};
 use engine::{Connection, End, Event};
 use hopweave_proto::{
     Id, Port, Time,
+    limits::Refusals,
+    mail::{MessageId, Pair},
     mesh::{
         Config, Output, Router,
         frame::Frame,
@@ -21,14 +27,23 @@ use hopweave_proto::{
     sign::Keypair,
     wire,
 };
+pub use post::Message;
+use post::Post;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
+pub use ratchet::TaggedRatchet;
 pub use spec::{LinkSpec, NodeSpec};
 use verifier::Remembering;
+
+/// A probe's payload is this and its number. No packet of mail begins so.
+const PROBE: u8 = 0;
 
 struct Node {
     config: Config,
     /// `None` while the node is stopped.
     router: Option<Router>,
+    post: Option<Post>,
+    /// `None` if it is honest.
+    conduct: Option<Box<dyn Conduct>>,
     ports: BTreeMap<Port, End>,
     links: Vec<usize>,
     /// When the agenda next ticks it.
@@ -79,6 +94,9 @@ pub struct World {
     probes: Vec<Probe>,
     /// The probe that each node's route group was dialled for.
     dials: BTreeMap<(usize, GroupId), usize>,
+    messages: Vec<Message>,
+    message_ids: BTreeMap<(Pair, MessageId), usize>,
+    deceptions: usize,
     records: Option<Vec<Record>>,
     verifier: Arc<Remembering>,
     rng: StdRng,
@@ -96,6 +114,9 @@ impl World {
             agenda: Agenda::new(),
             probes: Vec::new(),
             dials: BTreeMap::new(),
+            messages: Vec::new(),
+            message_ids: BTreeMap::new(),
+            deceptions: 0,
             records: None,
             verifier: Arc::default(),
             rng: StdRng::seed_from_u64(seed),
@@ -135,6 +156,8 @@ impl World {
         self.nodes.push(Node {
             config,
             router: None,
+            post: None,
+            conduct: None,
             ports,
             links,
             wake: None,
@@ -153,13 +176,16 @@ impl World {
         }
     }
 
-    /// Starts a node afresh, with its key and the epoch that it stored.
+    /// Starts a node afresh, with its key, and the epoch and the mail that it stored.
     pub fn start(&mut self, node: usize) {
         self.stop(node);
         let config = &mut self.nodes[node].config;
         config.epoch += 1;
         config.seed = self.rng.random();
         self.nodes[node].router = Some(Router::new(self.now, config.clone()));
+        if let Some(post) = self.nodes[node].post.take() {
+            self.open_post(node, post.into_store());
+        }
         self.settle(node);
         for link in self.nodes[node].links.clone() {
             self.dial_soon(link);
@@ -270,6 +296,11 @@ impl World {
         Some(result)
     }
 
+    /// What a node's limits have turned away.
+    pub fn refusals(&self, node: usize) -> &Refusals {
+        &self.nodes[node].config.refusals
+    }
+
     /// What a node has put on the wire, headers and acknowledgements included.
     pub fn bytes_sent(&self, node: usize) -> u64 {
         self.nodes[node].bytes_sent
@@ -278,7 +309,7 @@ impl World {
     /// Sends one packet to a user, and returns the number of its [`Probe`].
     pub fn probe(&mut self, from: usize, to: Id, attempt: u8) -> usize {
         let number = self.new_probe(from);
-        let payload = Bytes::from(wire::encode(&number));
+        let payload = Bytes::from(wire::encode(&(PROBE, number)));
         self.drive(from, |router, now| {
             router.send(now, router.id(), to, payload, attempt)
         });

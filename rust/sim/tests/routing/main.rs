@@ -5,6 +5,7 @@
 mod chaos;
 mod far;
 mod neighbours;
+mod rogues;
 mod routes;
 mod support;
 mod tables;

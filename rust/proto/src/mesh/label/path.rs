@@ -1,6 +1,6 @@
 //! Paths through the mesh, as probes record them.
 
-use std::time::Duration;
+use std::{collections::BTreeSet, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -87,14 +87,14 @@ impl Path {
 
     /// How many relays and links it shares with another: the ways that both could fail at once.
     pub(super) fn overlap(&self, other: &Self) -> usize {
-        let relays = self
-            .relays()
-            .filter(|&relay| other.relays().any(|theirs| theirs == relay));
-        let links = self
-            .transports()
-            .filter(|&link| other.transports().any(|theirs| theirs == link));
-        relays.count() + links.count()
+        shared(self.relays(), other.relays()) + shared(self.transports(), other.transports())
     }
+}
+
+/// Relays write the paths, and may make them all as long as can be, so this must not be quadratic.
+fn shared<T: Ord>(ours: impl Iterator<Item = T>, theirs: impl Iterator<Item = T>) -> usize {
+    let theirs: BTreeSet<_> = theirs.collect();
+    ours.filter(|it| theirs.contains(it)).count()
 }
 
 /// A route to be set up, together with the one back along the same path.

@@ -218,6 +218,10 @@ impl Table {
             .map(|&(_, key)| key)
     }
 
+    pub(super) fn has_rules_of(&self, session: Session) -> bool {
+        self.keys_of(session).any(|key| self.rule(key).is_some())
+    }
+
     pub(super) fn delete_rules(&mut self, keys: impl IntoIterator<Item = RouteId>) {
         for key in keys {
             let Some(entry) = self.entries.remove(&key) else {

@@ -24,16 +24,21 @@ use super::{
     pace::Throttle,
     tree::Tree,
 };
-use crate::{Id, Port, Time, limits::SNAKE_PATHS};
+use crate::{Id, Port, Time, limits::SNAKE_PATHS, recent::Recent};
 
 /// A path is refreshed with each root sequence, so one this old has been abandoned.
 const LIFETIME: Duration = Duration::from_secs(60 * 60);
+
+/// Far more paths than end at one node during a root sequence, after which a setup is void anyway.
+const REMEMBERED: usize = 256;
 
 pub(super) struct Snake {
     us: Id,
     paths: Paths,
     /// The path that ends here, from the next key below.
     descending: Option<PathName>,
+    /// The paths that have ended here, whose setups must not bring them back.
+    spent: Recent<PathName, ()>,
     bootstraps: Bootstraps,
     upkeep: Throttle,
     changed: bool,
@@ -45,6 +50,7 @@ impl Snake {
             us,
             paths: Paths::default(),
             descending: None,
+            spent: Recent::new(REMEMBERED),
             bootstraps: Bootstraps::default(),
             upkeep: Throttle::default(),
             changed: false,
@@ -192,7 +198,8 @@ impl Snake {
             return None;
         }
         if self.paths.get(name).is_some() {
-            self.tear_down(cx, name, Some(from));
+            // Anyone can replay a setup. One that has truly looped is undone by way of its own ports.
+            self.on_teardown(cx, from, name);
             return None;
         }
         let room = cx
@@ -203,12 +210,11 @@ impl Snake {
         }
 
         let destination_port = if destination == cx.id {
-            if self
-                .descending
-                .is_some_and(|current| name.source < current.source)
-            {
+            let further = (self.descending).is_some_and(|current| name.source < current.source);
+            if further || self.spent.get(&name).is_some() {
                 return None;
             }
+            self.spent.put(name, (), false);
             if let Some(replaced) = self.descending.replace(name) {
                 self.tear_down(cx, replaced, None);
             }

@@ -50,7 +50,7 @@ fn every_hop_tears_down_a_setup_that_is_forged_foreign_or_at_a_dead_end() {
 }
 
 #[test]
-fn a_duplicate_by_source_and_id_tears_down_both_paths() {
+fn a_duplicate_by_source_and_id_is_refused_and_takes_the_first_path_only_by_that_paths_own_ports() {
     let mut bench = placed();
     for frame in [
         setup(10, 1, 20, ABOVE),
@@ -60,11 +60,24 @@ fn a_duplicate_by_source_and_id_tears_down_both_paths() {
         bench.receive(CHILD, &frame);
     }
     bench.receive(COUSIN, &setup(10, 1, 30, ABOVE));
+    assert_eq!(bench.sent(only!(Teardown)), [(COUSIN, name(10, 1))]);
+    assert_eq!(bench.path_names().len(), 3);
+
+    bench.receive(PARENT, &setup(10, 1, 30, ABOVE));
     assert_eq!(
         bench.sent(only!(Teardown)),
-        [CHILD, PARENT, COUSIN].map(|port| (port, name(10, 1)))
+        [CHILD, PARENT].map(|port| (port, name(10, 1)))
     );
     assert_eq!(bench.path_names(), [name(10, 2), name(11, 1)]);
+}
+
+#[test]
+fn the_setup_of_a_path_that_has_been_replaced_does_not_bring_it_back() {
+    let mut bench = placed();
+    for (port, path) in [(CHILD, 1), (CHILD, 2), (COUSIN, 1)] {
+        bench.receive(port, &setup(40, path, US, HERE));
+    }
+    assert_eq!(bench.path_names(), [name(40, 2)]);
 }
 
 #[test]

@@ -51,7 +51,7 @@ impl Router {
         }
     }
 
-    /// Does what a dialler asks. A rollback has no answer.
+    /// Does what a dialler asks. A rollback or a replay has no answer.
     fn serve(
         &mut self,
         from: Option<Port>,
@@ -69,6 +69,8 @@ impl Router {
                         .reserve_keys(&mut self.cx, session, from, count.into())?;
                 Ok(Some(SetupPacket::RouteIdsReserved(keys)))
             }
+            // A request adds its rules in one call. A second is a replay, and must not undo them.
+            Ok(SetupPacket::AddRules(_)) if self.labels.table.has_rules_of(session) => Ok(None),
             Ok(SetupPacket::AddRules(pairs)) => {
                 let added = pairs
                     .iter()
