@@ -81,7 +81,7 @@ limits! {
         "Far users whose coordinates are remembered, and apart from that told ours in 2 s",
         "Packets go by key";
     HOPS = Limit::count(1000), "Links that a packet crosses", "Dropped";
-    OWN_SCOUTS = Limit::bytes(4 * KIB).per_second(2),
+    OWN_SCOUTS = Limit::bytes(8 * KIB).per_second(2),
         "This node's scouts, of 139 bytes or more, and apart from that those it returns", "None is sent";
     SCOUTS_BY_NEIGHBOUR = Limit::count(256).per_second(16),
         "New scouts through one neighbour", "Dropped";

@@ -151,6 +151,7 @@ impl Router {
         }
         match packet.protocol {
             Protocol::MAIL => {
+                self.scouts.heard(self.cx.now, &packet);
                 let Packet {
                     from, to, payload, ..
                 } = packet;

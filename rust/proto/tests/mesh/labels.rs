@@ -286,6 +286,18 @@ fn rules_that_cannot_be_installed_get_their_failure_code_and_leave_nothing() {
 }
 
 #[test]
+fn a_label_that_one_dialler_has_reserved_takes_no_rule_of_anothers() {
+    let mut bench = relay();
+    let keys = bench.reserve(1);
+    let answer = bench.answer_to(call(3, 1, &transit(keys, 2)));
+    assert_eq!(answer, Some(FailureCode::NOT_RESERVED.into()));
+    assert_eq!(
+        (bench.router.labels(), bench.router.rules().count()),
+        (2, 0)
+    );
+}
+
+#[test]
 fn only_its_own_dialler_can_roll_a_request_back() {
     let mut bench = relay();
     bench.install();

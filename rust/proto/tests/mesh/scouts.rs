@@ -124,6 +124,31 @@ fn the_user_that_is_sought_answers_and_keeps_the_way_back_unless_it_blocks_the_s
 }
 
 #[test]
+fn an_early_attempt_takes_the_way_if_mail_has_just_come_by_it() {
+    for (port, pause, attempt, taken) in [
+        (EAST, 0, 0, true),
+        (WEST, 0, 0, false),
+        (EAST, 1_000, 0, false),
+        (EAST, 0, 4, false),
+    ] {
+        let mut bench = relay();
+        bench.receive(EAST, &Frame::Scout(scout(US, 1)));
+        let mail = Packet {
+            phase: along(&[], &[]),
+            ..Packet::new(id(7), id(US), Protocol::MAIL, "")
+        };
+        bench.receive(port, &Frame::Packet(mail));
+        bench.wait(pause);
+        bench.retry(7, attempt);
+        let sent = bench.sent(only!(Packet));
+        assert_eq!(
+            sent.iter().any(|(_, it)| it.phase == along(&[], &[])),
+            taken
+        );
+    }
+}
+
+#[test]
 fn only_the_user_that_is_sought_can_answer_a_scout_and_only_once() {
     let mut bench = relay();
     bench.retry(70, 4);
@@ -147,7 +172,13 @@ fn a_node_scouts_only_after_four_attempts_and_for_only_so_many_users() {
         bench.sent(only!(Scout)).len()
     };
     assert_eq!((0..4).map(|attempt| scouts(70, attempt)).sum::<usize>(), 0);
-    assert_eq!((60..100).map(|to| scouts(to, 4)).sum::<usize>(), 29);
+    assert_eq!(
+        (2..100)
+            .filter(|&to| to != US)
+            .map(|to| scouts(to, 4))
+            .sum::<usize>(),
+        58
+    );
 }
 
 #[test]
@@ -164,7 +195,7 @@ fn a_copy_from_a_suspect_waits_for_each_time_that_it_is_named_and_32_at_most_may
         };
         let frame = Frame::Scout(Scout::new(&key(7), quest));
         bench.receive(WEST, &frame);
-        bench.wait(300);
+        bench.wait(130);
         if rival {
             bench.receive(EAST, &frame);
         }

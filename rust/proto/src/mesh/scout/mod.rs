@@ -39,6 +39,9 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60 * 60);
 const BACKLOG: Duration = Duration::from_secs(60);
 const WAY_LIFETIME: Duration = Duration::from_secs(10 * 60);
 
+/// Mail that leaves this soon after some has come by a way is taken to answer it.
+const ANSWERING: Duration = Duration::from_secs(1);
+
 /// The last scout that went to one user.
 struct Search {
     /// `None` once it has been answered.
@@ -55,6 +58,8 @@ struct Found {
     ports: Vec<Port>,
     /// Whom the next scout should keep off.
     suspects: Vec<Mark>,
+    /// When mail last came by it.
+    heard: Option<Time>,
 }
 
 impl Found {
@@ -87,6 +92,16 @@ impl Scouts {
         self.spreading.deadline()
     }
 
+    /// Notes mail that has come for a local user.
+    pub fn heard(&mut self, now: Time, mail: &Packet) {
+        if let Phase::Along(came) = &mail.phase
+            && let Some(way) = self.ways.get_mut(&mail.from)
+            && way.ports == came.behind
+        {
+            way.heard = Some(now);
+        }
+    }
+
     fn way(&self, user: Id, now: Time) -> Option<&Found> {
         self.ways.get(&user).filter(|way| way.is_fresh(now))
     }
@@ -112,6 +127,7 @@ impl Scouts {
             at: cx.now,
             ports,
             suspects,
+            heard: None,
         };
         let forgotten = self.ways.put(user, way, sought);
         let missed = forgotten.is_some_and(|way| way.is_fresh(cx.now));
@@ -133,9 +149,13 @@ impl Router {
             let first = way.ports.last().and_then(|&port| self.neighbours.get(port));
             first.is_some_and(|neighbour| neighbour.answers())
         };
+        // A relay on the way can invent mail, so that must not decide where later attempts go.
+        let answers = |way: &Found| {
+            attempt < FIRST_ATTEMPT && way.heard.is_some_and(|at| now - at < ANSWERING)
+        };
         match self.scouts.way(packet.to, now).filter(is_open) {
             None => self.originate(packet, attempt),
-            Some(_) if even => self.originate(packet, attempt / 2),
+            Some(way) if even && !answers(way) => self.originate(packet, attempt / 2),
             Some(way) => {
                 packet.phase = Phase::Along(Way::new(way.ports.clone()));
                 self.route(packet, None)
@@ -165,6 +185,10 @@ impl Router {
         self.route(scout.answer(key), None);
         let again = self.scouts.way(peer, self.cx.now).is_some();
         (self.scouts).keep_way(&self.cx, peer, scout.way_back(), scout.next_suspects());
+        if let Some(search) = self.scouts.searches.get_mut(&peer) {
+            // The peer is evidently there.
+            search.pause = FIRST_PAUSE;
+        }
         if again && !scout.quest.returned {
             self.scout(user, peer, None, FIRST_PAUSE);
         }

@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use rand::RngExt;
+
 use super::{Mark, Nonce, Scout, affords};
 use crate::{
     Id, Port, Speed, Time,
@@ -13,8 +15,9 @@ use crate::{
 };
 
 /// How long a copy from a suspect waits, for each time that it is named. A way round the suspect
-/// wins that race, and one that cannot avoid it still gets through.
-const HOLD: Duration = Duration::from_millis(200);
+/// wins that race, and one that cannot avoid it still gets through. Up to as much again is added at
+/// random, so that successive scouts mix the parts of failed ways.
+const HOLD: Duration = Duration::from_millis(100);
 /// A scout's copies all come within seconds of each other.
 const REMEMBERED: usize = 2_048;
 
@@ -42,7 +45,7 @@ impl Spreading {
 
 impl Router {
     pub(in crate::mesh) fn on_scout(&mut self, port: Port, mut scout: Scout) {
-        let (cx, spreading) = (&self.cx, &mut self.scouts.spreading);
+        let (cx, spreading) = (&mut self.cx, &mut self.scouts.spreading);
         let Some(bringer) = self.neighbours.get(port).map(|it| Mark::from(it.id)) else {
             return;
         };
@@ -60,7 +63,8 @@ impl Router {
         if hold.is_zero() {
             self.spread(scout);
         } else if cx.refusals.allow(HELD_SCOUTS, spreading.held.len() + 1) {
-            spreading.held.insert((cx.now + hold, scout.name()), scout);
+            let due = cx.now + hold.mul_f64(cx.rng.random_range(1.0..2.0));
+            spreading.held.insert((due, scout.name()), scout);
         }
     }
 
