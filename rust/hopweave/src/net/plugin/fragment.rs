@@ -157,6 +157,14 @@ mod tests {
         }
     }
 
+    #[test]
+    fn a_packet_may_have_its_largest_size_and_not_a_byte_more() {
+        for (size, whole) in [(MAX_PACKET, 1), (MAX_PACKET + 1, 0)] {
+            let fragments = split(&vec![0; size], 0, 100);
+            assert_eq!(add_all(&mut Reassembly::default(), fragments).len(), whole);
+        }
+    }
+
     proptest! {
         #[test]
         fn any_input_leaves_reassembly_bounded(

@@ -4,13 +4,17 @@
 //! when it has died, and lets its owner see and veto traffic.
 
 mod batch;
+mod watched;
 
 use std::{
     fmt,
     io::{self, ErrorKind, IoSliceMut},
     net::{Ipv4Addr, Ipv6Addr, SocketAddr, SocketAddrV6},
     pin::Pin,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     task::{Context, Poll, ready},
 };
 
@@ -19,9 +23,9 @@ use quinn::{
     udp::{RecvMeta, Transmit, UdpSocketState},
 };
 use socket2::{Domain, Socket, Type};
-use tokio::{io::Interest, sync::Notify, task::yield_now};
+use tokio::{sync::Notify, task::yield_now};
 
-use self::batch::Batch;
+use self::{batch::Batch, watched::Watched};
 use super::{Lock, util::Tasks};
 
 /// Asked for, not insisted on. The usual default overflows in a burst at gigabit rates.
@@ -88,13 +92,15 @@ pub(super) fn is_passing(error: &io::Error) -> bool {
 }
 
 pub(super) struct UdpSocket {
-    io: tokio::net::UdpSocket,
+    io: Watched,
     state: UdpSocketState,
     address: SocketAddr,
     guard: Arc<dyn Guard>,
     batch: Lock<Batch>,
     /// Notified when the batch is left with datagrams in it.
     unfinished: Notify,
+    /// Whether a send has found no room since a connection last waited for some.
+    full: AtomicBool,
 }
 
 impl UdpSocket {
@@ -106,10 +112,11 @@ impl UdpSocket {
         let socket = Arc::new(Self {
             state: UdpSocketState::new((&socket).into())?,
             address: socket.local_addr()?,
-            io: tokio::net::UdpSocket::from_std(socket)?,
+            io: Watched::new(socket)?,
             guard,
             batch: Lock::default(),
             unfinished: Notify::new(),
+            full: AtomicBool::new(false),
         });
         tasks.spawn(socket.clone().finish_batches());
         Ok(socket)
@@ -120,8 +127,9 @@ impl UdpSocket {
         loop {
             self.unfinished.notified().await;
             yield_now().await;
-            let flush = || self.batch.lock().flush(|it| self.transmit(it));
-            let _ = self.io.async_io(Interest::WRITABLE, flush).await;
+            while self.batch.lock().flush(|it| self.transmit(it)).is_err() {
+                self.io.room().await;
+            }
         }
     }
 
@@ -164,8 +172,8 @@ impl UdpSocket {
     /// A batch that is not full has emptied the socket, which spares the call that would say so.
     fn receive(&self, buffers: &mut [IoSliceMut], metas: &mut [RecvMeta]) -> io::Result<usize> {
         let mut count = 0;
-        let result = self.io.try_io(Interest::READABLE, || {
-            count = self.state.recv((&self.io).into(), buffers, metas)?;
+        let result = self.io.try_read(|| {
+            count = self.state.recv(self.io.socket(), buffers, metas)?;
             let emptied = cfg!(target_os = "linux") && count < buffers.len();
             if emptied {
                 Err(ErrorKind::WouldBlock.into())
@@ -184,7 +192,7 @@ impl UdpSocket {
     fn transmit(&self, transmit: &Transmit) -> io::Result<()> {
         let to = canonical(transmit.destination);
         if self.guard.may_send(to)
-            && let Err(error) = self.state.try_send((&self.io).into(), transmit)
+            && let Err(error) = self.state.try_send(self.io.socket(), transmit)
         {
             match error.kind() {
                 ErrorKind::WouldBlock => return Err(error),
@@ -205,7 +213,7 @@ impl AsyncUdpSocket for UdpSocket {
     }
 
     fn try_send(&self, transmit: &Transmit) -> io::Result<()> {
-        (self.io).try_io(Interest::WRITABLE, || self.enqueue(transmit))
+        (self.enqueue(transmit)).inspect_err(|_| self.full.store(true, Relaxed))
     }
 
     fn poll_recv(
@@ -215,7 +223,7 @@ impl AsyncUdpSocket for UdpSocket {
         metas: &mut [RecvMeta],
     ) -> Poll<io::Result<usize>> {
         let count = loop {
-            match ready!(self.io.poll_recv_ready(cx)).and_then(|()| self.receive(buffers, metas)) {
+            match ready!(self.io.poll_readable(cx)).and_then(|()| self.receive(buffers, metas)) {
                 Ok(count) => break count,
                 Err(error) if is_passing(&error) => {}
                 Err(error) => {
@@ -257,25 +265,22 @@ impl fmt::Debug for UdpSocket {
     }
 }
 
-type Writable = Pin<Box<dyn Future<Output = io::Result<()>> + Send + Sync>>;
-
-/// One connection's wait for room. tokio's `poll_send_ready` would wake only the last to ask.
+/// One connection's wait for room.
 struct Poller {
     socket: Arc<UdpSocket>,
-    waiting: Option<Writable>,
+    waiting: Option<Pin<Box<dyn Future<Output = ()> + Send + Sync>>>,
 }
 
 impl UdpPoller for Poller {
     fn poll_writable(self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
         let Self { socket, waiting } = self.get_mut();
-        if socket.io.try_io(Interest::WRITABLE, || Ok(())).is_err() {
-            let writable = waiting.get_or_insert_with(|| {
+        if socket.full.load(Relaxed) {
+            let room = waiting.get_or_insert_with(|| {
                 let socket = socket.clone();
-                Box::pin(async move { socket.io.writable().await })
+                Box::pin(async move { socket.io.room().await })
             });
-            let result = ready!(writable.as_mut().poll(cx));
-            *waiting = None;
-            return Poll::Ready(result);
+            ready!(room.as_mut().poll(cx));
+            socket.full.store(false, Relaxed);
         }
         *waiting = None;
         Poll::Ready(Ok(()))
