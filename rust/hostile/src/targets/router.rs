@@ -61,7 +61,7 @@ pub fn run(input: &[u8]) {
         let mut user = || mesh.users[script.index(USERS)];
         match step {
             0 => _ = mesh.routers[node].ping(now, from, user()),
-            1 => _ = mesh.routers[node].send(now, from, user(), Bytes::new(), node as u8),
+            1 => _ = mesh.routers[node].send(now, from, user(), Bytes::new(), script.byte() % 8),
             2 => _ = mesh.routers[node].dial(now, from, user(), 1, DialOptions::default()),
             3 => mesh.use_group(&mut script),
             4 => mesh.reconnect(script.index(LINKS.len())),

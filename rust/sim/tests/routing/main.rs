@@ -10,3 +10,4 @@ mod routes;
 mod support;
 mod tables;
 mod tree;
+mod version_1;
