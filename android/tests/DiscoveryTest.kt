@@ -57,6 +57,11 @@ class DiscoveryTest {
         assertEquals(0, wifi.activeLockCount + nsd.getDiscoveryListeners(Advert.SERVICE_TYPE).orEmpty().size)
     }
 
+    @Test fun `the service has the advert's name, and nothing that tells of the device`() {
+        val registered = nsd.getRegisteredServiceInfo(nsd.getRegistrationListener(service("me"))!!)!!
+        assertEquals("me" to emptyMap(), registered.serviceName to registered.attributes)
+    }
+
     @Test fun `a failure to advertise or to browse is reported`() {
         nsd.getRegistrationListener(
             service("me"),

@@ -6,6 +6,7 @@ import org.robolectric.RobolectricTestRunner
 import org.robolectric.annotation.Config
 import java.io.File
 import java.security.GeneralSecurityException
+import java.security.KeyStoreException
 import javax.crypto.KeyGenerator
 import javax.crypto.SecretKey
 import kotlin.test.Test
@@ -20,9 +21,10 @@ import kotlin.test.assertNull
 @Config(sdk = [NEW])
 class KeystoreKeyTest {
     private var wrapping: SecretKey? = null
+    private var locked = false
     private val file = File(app.noBackupFilesDir, "test.key")
     private val vault = object : Vault {
-        override fun find() = wrapping
+        override fun find() = if (locked) throw KeyStoreException("locked") else wrapping
 
         override fun create() = KeyGenerator.getInstance("AES").generateKey().also { wrapping = it }
 
@@ -41,6 +43,17 @@ class KeystoreKeyTest {
         KeystoreKey(file, vault).forget()
         assertNull(wrapping)
         assertFalse(key.contentEquals(load()))
+    }
+
+    @Test fun `a locked Keystore is an error, before and after there is a key`() {
+        repeat(2) {
+            val (before, existed) = wrapping to file.exists()
+            locked = true
+            assertFailsWith<KeyStoreException> { load() }
+            assertEquals(before to existed, wrapping to file.exists())
+            locked = false
+            load()
+        }
     }
 
     @Test fun `a failing Keystore or a damaged file is an error, and replaces nothing`() {

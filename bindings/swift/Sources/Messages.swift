@@ -99,8 +99,8 @@ public struct Message: Identifiable, Hashable, Sendable, CustomStringConvertible
   }
 }
 
-/// The file that a message stands for.
-public struct Attachment: Hashable, Sendable {
+/// The file that a message stands for. Its description leaves out its name.
+public struct Attachment: Hashable, Sendable, CustomStringConvertible {
   /// What its sender calls it, made safe to use as a file's name.
   public let name: String
   /// Its bytes.
@@ -111,6 +111,9 @@ public struct Attachment: Hashable, Sendable {
   public let failure: FailureReason?
   /// Where it is on this device, once that is settled.
   public let url: URL?
+
+  /// Its size and state.
+  public var description: String { "Attachment(\(size) bytes, \(state))" }
 
   init(_ core: HopweaveCore.Attachment) {
     name = core.name

@@ -97,6 +97,12 @@ public final class Node: Sendable {
     try await call { try await core.routes() }.map(Route.init)
   }
 
+  /// How often each limit has been met since the start, by its name in the manual. Suspending keeps
+  /// the counts.
+  public func refusals() -> [String: UInt64] {
+    Dictionary(core.refusals().map { ($0.limit, $0.count) }, uniquingKeysWith: +)
+  }
+
   /// The links and their states.
   public func links() async throws -> [LinkStatus] {
     try await call { try await core.links() }.map(LinkStatus.init)

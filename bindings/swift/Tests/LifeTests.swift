@@ -68,6 +68,17 @@ final class LifeTests: NodeTestCase {
     expect(try await failure { try await bob.send("no", to: alice.id) }, .stopped)
   }
 
+  func testRefusalsAddUpOverSuspensions() async throws {
+    let (alice, huge) = (try await node("alice"), Draft(Data(count: Draft.maxBody + 1)))
+    expect(alice.refusals(), [:])
+    for _ in 0..<2 {
+      expect(try await failure { try await alice.send(huge, to: alice.id) }, .tooLarge)
+      try await alice.suspend()
+      try await alice.resume()
+    }
+    expect(alice.refusals(), ["message_body": 2])
+  }
+
   func testAKeyThatIsLockedOrWrongNeverMakesANewIdentity() async throws {
     let first = try await node("alice") { $0.storageKey = FixedKey(byte: 1) }
     await first.stop()

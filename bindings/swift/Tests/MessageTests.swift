@@ -75,6 +75,7 @@ final class MessageTests: NodeTestCase {
     let offer = try await bob.first(FileOffered.self) { $0.message.id == wanted }.message.file
     expect(offer?.name, "map.bin")
     expect(offer?.size, 80_000)
+    XCTAssertFalse(String(describing: offer).contains("map"))
     expect(try await bob.user.transfers().map(\.file?.state), [.offered, .offered])
 
     let target = scratch.appendingPathComponent("in/my map.bin")

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use hopweave::Cursor;
 use tokio::sync::{Notify, RwLock, RwLockReadGuard};
 
-use super::{Run, plan::Plan};
+use super::{Run, mesh::Refusal, plan::Plan};
 use crate::{
     error::{NodeError, Result},
     lock::Lock,
@@ -24,6 +24,8 @@ pub struct Life {
     plan: Lock<Option<Plan>>,
     /// How far the app has got with its events, which it may say while the folder is closed.
     handled: Lock<Option<Cursor>>,
+    /// The counts of the runs that have ended. It is locked before `phase`.
+    refused: Lock<Vec<Refusal>>,
 }
 
 #[derive(Clone)]
@@ -34,6 +36,18 @@ enum Phase {
     Stopped,
 }
 
+impl Phase {
+    fn add_refusals(&self, totals: &mut Vec<Refusal>) {
+        let Self::Running(run) = self else { return };
+        for (limit, count) in run.node.refusals() {
+            match totals.iter_mut().find(|total| total.limit == limit) {
+                Some(total) => total.count += count,
+                None => totals.push(Refusal { limit, count }),
+            }
+        }
+    }
+}
+
 impl Life {
     pub fn new(plan: Plan) -> Self {
         Self {
@@ -42,6 +56,7 @@ impl Life {
             changed: Notify::new(),
             plan: Lock::new(Some(plan)),
             handled: Lock::default(),
+            refused: Lock::default(),
         }
     }
 
@@ -105,6 +120,13 @@ impl Life {
         }
     }
 
+    pub fn refusals(&self) -> Vec<Refusal> {
+        let earlier = self.refused.lock();
+        let mut totals = earlier.clone();
+        self.phase().add_refusals(&mut totals);
+        totals
+    }
+
     /// Reads or changes the plan. `work` must not drop a plugin, but may return it.
     pub(super) fn with_plan<T>(&self, work: impl FnOnce(&mut Plan) -> Result<T>) -> Result<T> {
         work(self.plan.lock().as_mut().ok_or_else(NodeError::stopped)?)
@@ -140,7 +162,12 @@ impl Life {
     }
 
     async fn enter(&self, phase: Phase) {
-        let before = std::mem::replace(&mut *self.phase.lock(), phase);
+        let before = {
+            let mut refused = self.refused.lock();
+            let before = std::mem::replace(&mut *self.phase.lock(), phase);
+            before.add_refusals(&mut refused);
+            before
+        };
         self.changed.notify_waiters();
         if let Phase::Running(run) = before {
             run.stop().await;

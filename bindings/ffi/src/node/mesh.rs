@@ -46,6 +46,11 @@ impl Node {
         routes.await.map(each)
     }
 
+    /// The limits that have been met since the start, over any suspensions.
+    pub fn refusals(&self) -> Vec<Refusal> {
+        self.core.life.refusals()
+    }
+
     /// The links and their states. While the node is suspended, all are off.
     pub async fn links(&self) -> Result<Vec<LinkStatus>> {
         let list = self.core.in_turn(async |life| match life.running() {
@@ -181,6 +186,13 @@ impl From<link::LinkState> for LinkState {
             _ => Self::Failed,
         }
     }
+}
+
+/// A list of these takes less code than a map.
+#[derive(Clone, uniffi::Record)]
+pub struct Refusal {
+    pub limit: String,
+    pub count: u64,
 }
 
 #[derive(Debug, uniffi::Record)]

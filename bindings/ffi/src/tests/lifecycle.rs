@@ -59,6 +59,31 @@ async fn a_suspended_node_holds_no_lock_or_socket_and_then_carries_on() {
 }
 
 #[tokio::test]
+async fn refusals_add_up_over_suspensions() {
+    let phone = Phone::new().await;
+    let counts = || {
+        Vec::from_iter(
+            phone
+                .node
+                .refusals()
+                .into_iter()
+                .map(|it| (it.limit, it.count)),
+        )
+    };
+    assert_eq!(counts(), []);
+    for count in 1..=2 {
+        let send = phone
+            .user
+            .send(phone.id.clone(), draft(&"x".repeat(70_000)));
+        assert_eq!(kind(send.await), "too_large");
+        assert_eq!(counts(), [("message_body".into(), count)]);
+        phone.node.suspend_node().await.unwrap();
+        assert_eq!(counts(), [("message_body".into(), count)]);
+        phone.node.resume_node().await.unwrap();
+    }
+}
+
+#[tokio::test]
 async fn a_stopped_node_says_so_and_can_still_be_wiped() {
     let phone = Phone::new().await;
     for _ in 0..2 {

@@ -92,6 +92,9 @@ public class Node internal constructor(private val handle: FfiNode) {
     /** For each nearby user, the route in use, then the best by each other module. */
     public suspend fun routes(): List<Route> = call { handle.routes().map { it.toPublic() } }
 
+    /** How often each limit has been met since the start, by its name in the manual. Suspending keeps the counts. */
+    public fun refusals(): Map<String, Long> = handle.refusals().associate { it.limit to it.count.toLong() }
+
     /** The links and their states. */
     public suspend fun links(): List<LinkStatus> = call { handle.links().map { it.toPublic() } }
 

@@ -78,6 +78,17 @@ class LifecycleTest {
         assertEquals(id, node("alice") { storageKey = key(2) }.id)
     }
 
+    @Test fun `refusals add up over suspensions`() = scene {
+        val alice = node("alice")
+        assertEquals(emptyMap(), alice.refusals())
+        repeat(2) {
+            assertFails(ErrorKind.TOO_LARGE) { alice.send(alice.id, Draft(ByteArray(Hopweave.maxBody + 1))) }
+            alice.suspend()
+            alice.resume()
+        }
+        assertEquals(mapOf("message_body" to 2L), alice.refusals())
+    }
+
     @Test fun `wiping forgets the identity, with or without a running node`() = scene {
         val first = node("alice").apply { wipe() }.id
         val second = node("alice") { storageKey = key(1) }.use { it.id }

@@ -62,6 +62,7 @@ class MessagingTest {
         val first = alice.user.sendFile(bob.id, file, contentType = "image/jpeg")
         val offer = assertNotNull(bob.await<Event.FileOffered>().message.file)
         assertEquals(listOf("photo.bin", 50_000L, FileState.OFFERED), listOf(offer.name, offer.size, offer.state))
+        assertFalse("photo" in offer.toString())
         assertEquals(first, bob.user.transfers().single().id)
         bob.user.acceptFileAs(alice.id, first, path("kept.jpg"))
         assertEquals(FileState.COMPLETE, bob.await<Event.FileReceived>().message.file?.state)
