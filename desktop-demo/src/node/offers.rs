@@ -6,15 +6,19 @@ use std::{
     path::PathBuf,
 };
 
+use bytesize::ByteSize;
 use hopweave::{Error, FileState, Message, Node, Status};
 
 use crate::problem::Problem;
 
 #[derive(clap::Args)]
 pub struct Offers {
-    /// Accept every file that is offered into this folder; without it, all are declined
+    /// Accept files from anyone into this folder; without it, all are declined
     #[arg(long, value_name = "DIR")]
     accept_files: Option<PathBuf>,
+    /// Decline a file that is larger than this, such as 500MB
+    #[arg(long, value_name = "SIZE", default_value = "8GiB")]
+    max_file_size: ByteSize,
 }
 
 impl Offers {
@@ -28,11 +32,11 @@ impl Offers {
 
     /// Answers, unless the message is not an offer that still waits for that.
     pub async fn answer(&self, node: &Node, offer: &Message) {
-        let state = offer.file.as_ref().map(|file| file.state);
-        if state != Some(FileState::Offered) || offer.status != Status::Received {
+        let Some(file) = &offer.file else { return };
+        if file.state != FileState::Offered || offer.status != Status::Received {
             return;
         }
-        if let Err(error) = self.decide(node, offer).await {
+        if let Err(error) = self.decide(node, offer, file.size).await {
             let _ = writeln!(io::stderr(), "cannot take file {}: {error}", offer.id);
         }
     }
@@ -44,11 +48,17 @@ impl Offers {
         }
     }
 
-    async fn decide(&self, node: &Node, offer: &Message) -> Result<(), Error> {
+    async fn decide(&self, node: &Node, offer: &Message, size: u64) -> Result<(), Error> {
         let (user, from, id) = (node.user(), offer.from, offer.id);
         let Some(folder) = &self.accept_files else {
             return user.decline_file(from, id).await;
         };
+        let most = self.max_file_size.as_u64();
+        if size > most {
+            let why = format!("it has {size} bytes, and --max-file-size is {most}");
+            let _ = writeln!(io::stderr(), "declining file {id} from {from}: {why}");
+            return user.decline_file(from, id).await;
+        }
         match user.accept_file(from, id, folder).await {
             // The folder is gone, and the sender should not wait for days to find out.
             Err(error @ Error::InvalidPath { .. }) => {

@@ -32,6 +32,28 @@ fn a_file_is_queued_makes_progress_arrives_and_is_delivered() {
 }
 
 #[test]
+fn a_file_over_the_largest_size_is_declined() {
+    let folder = TempDir::new().unwrap();
+    let (source, inbox) = (folder.path().join("a"), folder.path().join("inbox"));
+    let accept = format!("--accept-files {} --max-file-size 1kB", inbox.display());
+    let mut bob = Node::on_loopback(&format!("--listen 127.0.0.1:0 {accept}"));
+    let mut alice = Node::on_loopback(&bob.as_peer());
+    for (size, mut outcome) in [
+        (1001, json!({"event": "failed", "reason": "declined"})),
+        (1000, json!({"event": "delivered"})),
+    ] {
+        fs::write(&source, vec![7; size]).unwrap();
+        let mut queued = alice.request(json!({"cmd": "send_file", "to": bob.id, "path": source}));
+        outcome["message"] = queued["message"].take();
+        alice.expect(outcome);
+    }
+    assert!(
+        bob.log()
+            .contains("1001 bytes, and --max-file-size is 1000")
+    );
+}
+
+#[test]
 fn a_folder_that_cannot_be_made_stops_the_start() {
     let folder = TempDir::new().unwrap();
     fs::write(folder.path().join("file"), "").unwrap();

@@ -3,11 +3,12 @@
 use std::{
     fs::{self, File},
     io::Write,
+    os::unix::fs::symlink,
     path::Path,
     process::Command,
 };
 
-use hopweave_tests::{Host, Node, output_of};
+use hopweave_tests::{Host, Node, eventually, output_of};
 use rand::{Rng, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 use tempfile::TempDir;
@@ -100,25 +101,62 @@ fn a_gigabyte_arrives_in_little_memory_though_each_end_is_killed_at_60_percent()
 
 #[test]
 #[ignore = "system"]
-fn a_full_disk_fails_the_file_at_both_ends_and_is_left_free() {
-    let (folder, inbox) = (TempDir::new().unwrap(), Path::new("/run/small-disk"));
-    fs::create_dir(inbox).unwrap();
-    output_of(
-        Command::new("mount")
-            .args(["-t", "tmpfs", "-o", "size=2m", "tmpfs"])
-            .arg(inbox),
-    );
-    let (_hosts, [mut alice, mut bob]) = pair(inbox);
-    let source = folder.path().join("film");
+fn a_file_that_would_fill_the_stores_disk_fails_at_both_ends_and_harms_nothing() {
+    let (folder, disk) = (TempDir::new().unwrap(), Path::new("/run/small-disk"));
+    fs::create_dir(disk).unwrap();
+    let mount = ["-t", "tmpfs", "-o", "size=100000000", "tmpfs"];
+    output_of(Command::new("mount").args(mount).arg(disk));
+    let (inbox, source) = (disk.join("inbox"), folder.path().join("film"));
+    let (_hosts, [mut alice, mut bob]) = pair(&inbox);
+    bob.kill();
+    output_of(Command::new("mv").args([&bob.data_dir(), disk]));
+    symlink(disk.join("data"), bob.data_dir()).unwrap();
+    bob.restart();
 
-    fill(&source, 5);
-    let message = send_file(&mut alice, &bob, &source);
-    for node in [&mut alice, &mut bob] {
-        node.expect(json!({"event": "failed", "message": message, "reason": "disk_full"}));
+    // The second would fit, but for the twentieth that is kept free.
+    for megabytes in [101, 96] {
+        let file = File::create(&source).unwrap();
+        file.set_len(megabytes * MEGABYTE).unwrap();
+        let message = send_file(&mut alice, &bob, &source);
+        for node in [&mut alice, &mut bob] {
+            node.expect(json!({"event": "failed", "message": message, "reason": "disk_full"}));
+        }
+        assert_eq!(fs::read_dir(&inbox).unwrap().count(), 0);
     }
-    assert_eq!(fs::read_dir(inbox).unwrap().count(), 0);
 
     fill(&source, 1);
     let message = send_file(&mut alice, &bob, &source);
+    alice.expect(json!({"event": "delivered", "message": message}));
+    let status = bob.request(json!({"cmd": "status"}));
+    assert_eq!(status["refusals"]["file_disk_reserve"], 2);
+    assert!(
+        !bob.unclaimed
+            .iter()
+            .any(|it| it["event"] == "storage_failed")
+    );
+}
+
+#[test]
+#[ignore = "system"]
+fn a_sender_that_is_out_of_descriptors_sends_its_file_later() {
+    let folder = TempDir::new().unwrap();
+    let (inbox, source) = (folder.path().join("inbox"), folder.path().join("film"));
+    let mut alice = Node::on_loopback("--listen 127.0.0.1:0");
+    let accept = format!("--accept-files {}", inbox.display());
+    let mut bob = Node::on_loopback(&format!("{} {accept}", alice.as_peer()));
+    let pid = format!("--pid={}", alice.pid());
+    let limit = |soft: &str| output_of(Command::new("prlimit").args([&pid, soft]));
+
+    bob.kill();
+    fill(&source, 1);
+    let message = send_file(&mut alice, &bob, &source);
+    limit("--nofile=3:");
+    bob.restart();
+    eventually("Bob to come for the file", || {
+        (alice.history(&bob.id)[0]["file"]["state"] != "offered").then_some(())
+    });
+    alice.deliver(&mut bob, "by now it has been tried");
+    assert_eq!(alice.history(&bob.id)[0]["file"]["state"], "accepted");
+    limit("--nofile=256:");
     alice.expect(json!({"event": "delivered", "message": message}));
 }

@@ -9,7 +9,7 @@ use std::{
 use sha2::{Digest as _, Sha256};
 use tokio::task::spawn_blocking;
 
-use super::frame::Digest;
+use super::frame::{Digest, Setback};
 use crate::{event::FailureReason, store::Stamp};
 
 /// The most of a file that one transfer holds in memory, besides its stream's buffers.
@@ -20,6 +20,7 @@ pub(super) struct Tape {
     file: File,
     hash: Sha256,
     chunk: Vec<u8>,
+    size: u64,
     pub at: u64,
 }
 
@@ -30,6 +31,7 @@ impl Tape {
             file,
             hash: Sha256::new(),
             chunk: vec![0; size.min(CHUNK as u64) as usize],
+            size,
             at: 0,
         }
     }
@@ -68,9 +70,12 @@ impl Tape {
         Ok(self)
     }
 
-    /// Writes the first `length` bytes of the buffer.
+    /// Writes the first `length` bytes of the buffer, unless the rest of the file does not fit.
     pub async fn write(mut self, length: usize) -> io::Result<Self> {
         unblock(move || {
+            if room_beside(&self.file).is_some_and(|room| room < self.size - self.at) {
+                return Err(ErrorKind::StorageFull.into());
+            }
             self.file.write_all(&self.chunk[..length])?;
             Ok(self.advance(length))
         })
@@ -105,18 +110,50 @@ fn check(metadata: &fs::Metadata, stamp: Stamp) -> io::Result<()> {
     unchanged.then_some(()).ok_or(ErrorKind::InvalidData.into())
 }
 
-pub(super) fn read_failure(error: io::Error) -> FailureReason {
+/// What received files may still take of the disk that holds `file`, if the system says. The
+/// store is likely to be on it too.
+#[cfg(unix)]
+fn room_beside(file: &File) -> Option<u64> {
+    let disk = rustix::fs::fstatvfs(file)
+        .ok()
+        .filter(|it| it.f_blocks > 0)?;
+    let [total, free] = [disk.f_blocks, disk.f_bavail].map(|it| it.saturating_mul(disk.f_frsize));
+    let reserve = hopweave_proto::limits::FILE_DISK_RESERVE.most as u64;
+    Some(free.saturating_sub(reserve.min(total / 20)))
+}
+
+#[cfg(not(unix))]
+fn room_beside(_: &File) -> Option<u64> {
+    None
+}
+
+pub(super) fn read_failure(error: io::Error) -> Setback {
     match error.kind() {
-        ErrorKind::InvalidData | ErrorKind::UnexpectedEof => FailureReason::SourceChanged,
-        _ => FailureReason::SourceUnreadable,
+        _ if passes(&error) => Setback::Interrupted,
+        ErrorKind::InvalidData | ErrorKind::UnexpectedEof => FailureReason::SourceChanged.into(),
+        _ => FailureReason::SourceUnreadable.into(),
     }
 }
 
-pub(super) fn write_failure(error: io::Error) -> FailureReason {
+pub(super) fn write_failure(error: io::Error) -> Setback {
     match error.kind() {
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => FailureReason::DiskFull,
-        _ => FailureReason::Unwritable,
+        _ if passes(&error) => Setback::Interrupted,
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => FailureReason::DiskFull.into(),
+        _ => FailureReason::Unwritable.into(),
     }
+}
+
+/// Whether an error is about the system's state just now, and not about the file.
+fn passes(error: &io::Error) -> bool {
+    use ErrorKind::{Interrupted, OutOfMemory, ResourceBusy, TimedOut, WouldBlock};
+    // These have no kind: too many open files, and on Windows a file that another program holds.
+    let codes: &[i32] = if cfg!(windows) {
+        &[4, 32, 33]
+    } else {
+        &[23, 24]
+    };
+    [Interrupted, OutOfMemory, ResourceBusy, TimedOut, WouldBlock].contains(&error.kind())
+        || error.raw_os_error().is_some_and(|it| codes.contains(&it))
 }
 
 /// Runs work that blocks. It goes on even if the future is dropped.

@@ -1,11 +1,19 @@
 //! How the post, which owns the store, starts and stops the tasks that move files.
 
-use std::{collections::BTreeMap, mem, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+    sync::Arc,
+};
 
+use hopweave_proto::mail::Pair;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
-use crate::store::{FileKey, FileNews};
+use crate::{
+    net::Lock,
+    store::{FileKey, FileNews},
+};
 
 /// An accepted file, for a task to fetch.
 pub(super) struct Job {
@@ -27,12 +35,22 @@ pub(super) struct Work {
 
 /// Where work waits.
 #[derive(Clone, Default)]
-pub(crate) struct Orders(Arc<watch::Sender<Work>>);
+pub(crate) struct Orders {
+    work: Arc<watch::Sender<Work>>,
+    /// The open files that this node has offered, by number.
+    offered: Arc<Lock<BTreeSet<(Pair, i64)>>>,
+}
 
 impl Orders {
+    /// Whether the peer has a file of the user's to come for.
+    pub(super) fn has_offered(&self, pair: Pair) -> bool {
+        let theirs = (pair, i64::MIN)..=(pair, i64::MAX);
+        self.offered.lock().range(theirs).next().is_some()
+    }
+
     pub(super) fn take(&self) -> Work {
         let mut taken = Work::default();
-        self.0.send_if_modified(|work| {
+        self.work.send_if_modified(|work| {
             taken = mem::take(work);
             false
         });
@@ -41,7 +59,7 @@ impl Orders {
 
     pub(super) async fn arrived(&self) {
         let any = |work: &Work| work.tidy || !work.jobs.is_empty();
-        let _ = self.0.subscribe().wait_for(any).await;
+        let _ = self.work.subscribe().wait_for(any).await;
     }
 }
 
@@ -73,15 +91,21 @@ impl Dispatch {
                     ended,
                     answered,
                 };
-                self.orders.0.send_modify(|work| work.jobs.push(job));
+                self.orders.work.send_modify(|work| work.jobs.push(job));
             }
-            FileNews::Ended(number) => self.dismiss(number),
+            FileNews::Offered(file) => {
+                self.orders.offered.lock().insert((file.pair, file.number));
+            }
+            FileNews::Ended(file) => {
+                self.orders.offered.lock().remove(&(file.pair, file.number));
+                self.dismiss(file.number);
+            }
             FileNews::Answered(pair) => {
                 for task in self.running.values().filter(|task| task.file.pair == pair) {
                     task.answered.send_replace(());
                 }
             }
-            FileNews::Deleted => self.orders.0.send_modify(|work| work.tidy = true),
+            FileNews::Deleted => self.orders.work.send_modify(|work| work.tidy = true),
         }
     }
 

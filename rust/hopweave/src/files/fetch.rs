@@ -2,10 +2,8 @@
 
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
-use tokio::{
-    sync::Semaphore,
-    time::{Instant, sleep_until, timeout},
-};
+use hopweave_proto::limits::FILE_DISK_RESERVE;
+use tokio::time::{Instant, sleep_until, timeout};
 use tracing::debug;
 
 use super::{
@@ -15,6 +13,7 @@ use super::{
     frame::{PATIENCE, Setback},
     meter::Meter,
     partial::Partial,
+    places::{Line, turn},
     transfer,
 };
 use crate::{
@@ -22,12 +21,16 @@ use crate::{
     event::FailureReason,
     post::Desk,
     store::{Entry, KNOCK_LIFETIME},
-    stream::DialOptions,
+    stream::{DialOptions, StreamError},
 };
 
 /// The least time between streams that bring nothing, which doubles with each.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const LAST_PAUSE: Duration = Duration::from_secs(120);
+
+/// After so many refused calls in a row, the sender has ended the file and will not say why. Their
+/// pauses leave two minutes for a verdict that is on its way.
+const REFUSED_CALLS: u32 = 10;
 
 type Outcome = Result<PathBuf, FailureReason>;
 
@@ -43,14 +46,16 @@ pub(super) struct Fetcher {
 
 impl Fetcher {
     /// `turns` is shared by the files of one sender.
-    pub async fn run(mut self, turns: Arc<Semaphore>) {
-        let turn = self.unless_halted(turns.acquire()).await;
+    pub async fn run(mut self, turns: Arc<Line>) {
+        let turn = self.unless_halted(turns.wait(&self.courier.refusals)).await;
         let outcome = match turn {
             Some(_) => self.fetch().await,
             None => None,
         };
         let kept = match outcome {
             Some(outcome) => {
+                let fits = outcome != Err(FailureReason::DiskFull);
+                self.courier.refusals.check(FILE_DISK_RESERVE, fits);
                 // First, because on a full disk that makes the room to record the outcome.
                 self.tidy(Entry::remove_partial).await;
                 self.courier.settle(self.job.file, outcome).await
@@ -68,14 +73,19 @@ impl Fetcher {
         if let Ok(Some(placed)) = unblock(move || entry.received()).await {
             return Some(Ok(placed));
         }
-        let (mut pause, mut furthest) = (FIRST_PAUSE, 0);
+        let (mut pause, mut furthest, mut refused) = (FIRST_PAUSE, 0, 0);
         loop {
             let mut reached = 0;
             match self.attempt(&mut reached).await? {
                 Ok(path) => return Some(Ok(path)),
                 Err(Setback::Fatal(reason)) => return Some(Err(reason)),
-                Err(Setback::Interrupted) => debug!(peer = ?file.pair.peer, "a file must wait"),
+                Err(Setback::Unexpected) => refused += 1,
+                Err(Setback::Interrupted) => refused = 0,
             }
+            if refused == REFUSED_CALLS {
+                return Some(Err(FailureReason::Cancelled));
+            }
+            debug!(peer = ?file.pair.peer, "a file must wait");
             if reached > furthest {
                 (pause, furthest) = (FIRST_PAUSE, reached);
             }
@@ -95,7 +105,7 @@ impl Fetcher {
     async fn attempt(&self, reached: &mut u64) -> Option<Result<PathBuf, Setback>> {
         let (courier, file) = (&self.courier, self.job.file);
         let places = &courier.fetching[usize::from(self.job.from_stranger)];
-        let _place = self.unless_halted(places.acquire()).await?;
+        let _place = self.unless_halted(places.wait(&courier.refusals)).await?;
         let prepare = async {
             let target = courier.counter.read(move |mail| mail.store().target(file));
             let (wanted, size) = target.await.await.map_err(|error| match error {
@@ -103,8 +113,11 @@ impl Fetcher {
                 _ => Setback::Interrupted,
             })?;
             let (from, to, options) = (file.pair.user, file.pair.peer, DialOptions::default());
-            let stream = courier.streams.connect(from, to, PORT, options).await;
-            Ok((stream.map_err(|_| Setback::Interrupted)?, wanted, size))
+            match courier.streams.connect(from, to, PORT, options).await {
+                Ok(stream) => Ok((stream, wanted, size)),
+                Err(StreamError::Refused) => Err(Setback::Unexpected),
+                Err(_) => Err(Setback::Interrupted),
+            }
         };
         let steps = async {
             let (stream, wanted, size) = self.step(prepare).await?;
@@ -124,17 +137,14 @@ impl Fetcher {
                 *reached = bytes;
                 meter.show(bytes);
             };
-            self.step(transfer::receive(
-                stream,
-                file.id,
-                tape,
-                (offset, size),
-                report,
-            ))
-            .await?;
-            Ok(unblock(move || partial.place())
-                .await
-                .map_err(write_failure)?)
+            let receive = transfer::receive(stream, file.id, tape, (offset, size), report);
+            tokio::select! {
+                biased;
+                received = self.step(receive) => received?,
+                () = places.wanted(turn(offset)) => return Err(Setback::Interrupted),
+            }
+            let placed = unblock(move || partial.place()).await;
+            placed.map_err(write_failure)
         };
         Some(steps.await)
     }

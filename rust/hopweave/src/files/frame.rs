@@ -37,6 +37,8 @@ pub(super) enum Frame {
 pub(super) enum Setback {
     /// Another stream may do better.
     Interrupted,
+    /// The sender refused the call, as one does who has no open file for the caller.
+    Unexpected,
     /// The file cannot be delivered.
     Fatal(FailureReason),
 }

@@ -14,6 +14,7 @@ pub(crate) mod fuzz;
 mod meter;
 pub(crate) mod name;
 mod partial;
+mod places;
 mod serve;
 #[cfg(test)]
 mod tests;
@@ -26,8 +27,11 @@ use std::{
     time::Duration,
 };
 
-use hopweave_proto::mail::Pair;
-use tokio::{sync::Semaphore, time::sleep};
+use hopweave_proto::{
+    limits::{FILES_BY_SENDER, FILES_RECEIVED, Refusals},
+    mail::Pair,
+};
+use tokio::time::sleep;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tracing::{Instrument, debug};
 
@@ -36,7 +40,12 @@ pub(crate) use self::{
     disk::open_source,
     dispatch::{Dispatch, Orders},
 };
-use self::{disk::unblock, dispatch::Work, fetch::Fetcher};
+use self::{
+    disk::unblock,
+    dispatch::Work,
+    fetch::Fetcher,
+    places::{Line, Sending},
+};
 use crate::{
     error::Error,
     event::{Board, FailureReason},
@@ -47,12 +56,6 @@ use crate::{
 
 /// The stream port, which apps cannot use.
 const PORT: u16 = 0;
-/// How many files are sent at once.
-const SERVING: usize = 32;
-/// How many are received at once from known peers, and apart from that from strangers.
-const FETCHING: usize = 8;
-/// How many are received at once from one sender: enough that a picture passes a film.
-const PER_SENDER: usize = 3;
 /// How long to leave a store that cannot be written.
 const STORE_RETRY: Duration = Duration::from_secs(2);
 
@@ -74,14 +77,20 @@ struct Courier {
     streams: Streams,
     stop: CancellationToken,
     tasks: TaskTracker,
-    serving: Semaphore,
+    refusals: Refusals,
     /// For known senders, and for strangers.
-    fetching: [Semaphore; 2],
+    fetching: [Line; 2],
 }
 
 /// Moves files until the node stops. Once `tasks` have ended, no file is made or renamed.
-pub(crate) fn start(office: Office, streams: Streams, tasks: &TaskTracker) -> Result<(), Error> {
-    let listener = streams.listen_all(PORT)?;
+pub(crate) fn start(
+    office: Office,
+    streams: Streams,
+    tasks: &TaskTracker,
+    refusals: &Refusals,
+) -> Result<(), Error> {
+    let orders = office.orders.clone();
+    let listener = streams.listen_all(PORT, Box::new(move |pair| orders.has_offered(pair)))?;
     let courier = Arc::new(Courier {
         counter: office.counter,
         board: office.board,
@@ -89,8 +98,8 @@ pub(crate) fn start(office: Office, streams: Streams, tasks: &TaskTracker) -> Re
         streams,
         stop: office.stop,
         tasks: tasks.clone(),
-        serving: Semaphore::new(SERVING),
-        fetching: [FETCHING; 2].map(Semaphore::new),
+        refusals: refusals.clone(),
+        fetching: [FILES_RECEIVED; 2].map(Line::new),
     });
     tasks.spawn(courier.clone().answer_calls(listener).in_current_span());
     tasks.spawn(courier.take_orders(office.orders).in_current_span());
@@ -99,21 +108,19 @@ pub(crate) fn start(office: Office, streams: Streams, tasks: &TaskTracker) -> Re
 
 impl Courier {
     async fn answer_calls(self: Arc<Self>, mut listener: Listener) {
-        // Callers that have yet to be looked up count too, and wait in the listener beyond that.
-        let callers = Arc::new(Semaphore::new(2 * SERVING));
-        let answer = async {
-            while let Ok(place) = callers.clone().acquire_owned().await
-                && let Some(call) = listener.accept().await
-            {
+        let mut places = Sending::default();
+        while let Some(Some(call)) = self.stop.run_until_cancelled(listener.accept()).await {
+            // Even with no place for it, because a refusal says that there is no file.
+            let (stream, over) = (call.accept(), self.stop.child_token());
+            if places.admit(stream.peer(), over.clone(), &self.refusals) {
                 let courier = self.clone();
                 let serve = async move {
-                    courier.stop.run_until_cancelled(courier.serve(call)).await;
-                    drop(place);
+                    over.run_until_cancelled(courier.serve(stream)).await;
+                    over.cancel();
                 };
                 self.tasks.spawn(serve.in_current_span());
             }
-        };
-        self.stop.run_until_cancelled(answer).await;
+        }
     }
 
     async fn take_orders(self: Arc<Self>, orders: Orders) {
@@ -135,12 +142,12 @@ impl Courier {
         }
     }
 
-    async fn begin(self: &Arc<Self>, work: Work, senders: &mut BTreeMap<Pair, Weak<Semaphore>>) {
+    async fn begin(self: &Arc<Self>, work: Work, senders: &mut BTreeMap<Pair, Weak<Line>>) {
         senders.retain(|_, turns| turns.strong_count() > 0);
         for job in work.jobs {
             let shared = senders.entry(job.file.pair).or_default();
             let turns = shared.upgrade();
-            let turns = turns.unwrap_or_else(|| Arc::new(Semaphore::new(PER_SENDER)));
+            let turns = turns.unwrap_or_else(|| Arc::new(Line::new(FILES_BY_SENDER)));
             *shared = Arc::downgrade(&turns);
             let fetcher = Fetcher {
                 courier: self.clone(),

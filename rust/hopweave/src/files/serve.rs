@@ -1,6 +1,6 @@
 //! The sender's side: answering a recipient who comes for a file.
 
-use hopweave_proto::mail::{Pair, Standing, Store as _};
+use hopweave_proto::mail::Pair;
 use tokio::{io::AsyncWriteExt, time::timeout};
 
 use super::{
@@ -14,19 +14,14 @@ use crate::{
     event::FailureReason,
     post::Desk,
     store::{FileKey, Location},
-    stream::{Incoming, Stream},
+    stream::Stream,
 };
 
 impl Courier {
     /// Returns `None` if the stream came to nothing, which is for the recipient to mend.
-    pub(super) async fn serve(&self, call: Incoming) -> Option<()> {
-        let (user, peer) = (call.user(), call.peer());
+    pub(super) async fn serve(&self, mut stream: Stream) -> Option<()> {
+        let (user, peer) = (stream.user(), stream.peer());
         let pair = Pair { user, peer };
-        let standing = self.counter.read(move |mail| mail.store().standing(pair));
-        // Sending a file makes its recipient known, so nobody else can take up a place.
-        (standing.await.await.ok()? == Standing::Known).then_some(())?;
-        let _place = self.serving.try_acquire().ok()?;
-        let mut stream = call.accept();
         let Frame::Fetch(id, offset) = Frame::read(&mut stream, PATIENCE).await.ok()? else {
             return None;
         };

@@ -205,7 +205,7 @@ impl Builder {
                 })
                 .in_current_span(),
         );
-        let files = files::start(post.office(), streams.clone(), &tasks);
+        let files = files::start(post.office(), streams.clone(), &tasks, &refusals);
         tasks.close();
 
         let node = Node(Arc::new(Inner {
@@ -225,7 +225,13 @@ impl Builder {
 }
 
 impl Links {
-    async fn start(self, Inner { network, post, .. }: &Inner) -> Result<(), Error> {
+    async fn start(self, node: &Inner) -> Result<(), Error> {
+        let Inner {
+            network,
+            post,
+            refusals,
+            ..
+        } = node;
         network.begin_switched_off(self.switched_off);
         for link in self.plugins {
             network.add_link(link)?;
@@ -234,9 +240,10 @@ impl Links {
             network.add_lan(self.discovery)?;
         }
         if !self.no_ble
-            && let Some(radio) = self.radio.or_else(|| ble::system_radio(self.ble_adapter))
+            && let Some(radio) =
+                (self.radio).or_else(|| ble::system_radio(self.ble_adapter, refusals))
         {
-            network.add_polled(Arc::new(BleLink::new(radio)))?;
+            network.add_polled(Arc::new(BleLink::new(radio, refusals)))?;
         }
         for peer in self.peers {
             network.add_peer(peer)?;

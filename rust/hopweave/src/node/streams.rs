@@ -56,6 +56,12 @@ impl Node {
     pub fn listen_as(&self, user: &User, port: u16) -> Result<Listener, StreamError> {
         self.0.streams.listen(user.id(), unreserved(port)?)
     }
+
+    /// For tests that call the reserved port.
+    #[cfg(test)]
+    pub(crate) fn streams(&self) -> crate::stream::Streams {
+        self.0.streams.clone()
+    }
 }
 
 fn unreserved(port: u16) -> Result<u16, StreamError> {

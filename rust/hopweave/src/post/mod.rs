@@ -262,7 +262,7 @@ fn open(config: PostConfig, now: Now) -> Result<(Desk, Roster, Bookmark, u64), F
     };
     let (bookmark, latest) = (store.bookmark()?, store.latest_event()?);
     let mut dispatch = Dispatch::default();
-    for news in store.accepted_files()? {
+    for news in store.files_under_way()? {
         dispatch.tell(news);
     }
     store.newly_known.replace(store.known_ids()?);

@@ -61,14 +61,12 @@ pub(crate) struct Quotas {
     pub broadcasts: Limit,
     pub heard: Limit,
     pub deleted: Limit,
-    /// Open files from one stranger, and from all.
-    pub offers_by_strangers: (u64, u64),
-    /// Open files from one known peer, and from all.
-    pub offers_by_known: (u64, u64),
-    /// Open files that the node's users have offered.
-    pub outgoing_files: u64,
-    /// Notes about files that wait to be sent to strangers.
-    pub stranger_notes: u64,
+    pub offers_by_stranger: Limit,
+    pub stranger_offers: Limit,
+    pub offers_by_known: Limit,
+    pub known_offers: Limit,
+    pub own_offers: Limit,
+    pub stranger_notes: Limit,
 }
 
 impl Default for Quotas {
@@ -82,10 +80,12 @@ impl Default for Quotas {
             broadcasts: limits::KEPT_BROADCASTS,
             heard: limits::HEARD_BROADCASTS,
             deleted: limits::DELETED_MESSAGES,
-            offers_by_strangers: (256, 1024),
-            offers_by_known: (4096, 16_384),
-            outgoing_files: 4096,
-            stranger_notes: 2048,
+            offers_by_stranger: limits::OFFERS_BY_STRANGER,
+            stranger_offers: limits::STRANGER_OFFERS,
+            offers_by_known: limits::OFFERS_BY_KNOWN,
+            known_offers: limits::KNOWN_OFFERS,
+            own_offers: limits::OWN_OFFERS,
+            stranger_notes: limits::STRANGER_NOTES,
         }
     }
 }

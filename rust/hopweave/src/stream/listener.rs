@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use hopweave_proto::{Id, limits::STREAMS};
+use hopweave_proto::{Id, limits::STREAMS, mail::Pair};
 use tokio::sync::{mpsc, oneshot};
 
 use super::{Stream, StreamError};
@@ -56,8 +56,12 @@ impl Incoming {
     pub fn refuse(self) {}
 }
 
+/// Says whether a user takes calls from a peer. It runs in the router's task, so a call that it
+/// refuses never holds a stream's place or keeps its session from being idle.
+pub(crate) type Screen = Box<dyn Fn(Pair) -> bool + Send>;
+
 /// By user, or with none for every user, and port.
-type Ports = BTreeMap<(Option<Id>, u16), mpsc::Sender<Incoming>>;
+type Ports = BTreeMap<(Option<Id>, u16), (mpsc::Sender<Incoming>, Screen)>;
 
 /// A node's listeners, or `None` once it has stopped.
 pub(super) struct Listeners(Lock<Option<Ports>>);
@@ -67,26 +71,35 @@ impl Listeners {
         Self(Lock::new(Some(Ports::new())))
     }
 
-    pub fn add(&self, user: Option<Id>, port: u16) -> Result<Listener, StreamError> {
+    pub fn add(
+        &self,
+        user: Option<Id>,
+        port: u16,
+        screen: Screen,
+    ) -> Result<Listener, StreamError> {
         let mut ports = self.0.lock();
         let ports = ports.as_mut().ok_or(StreamError::Stopped)?;
-        ports.retain(|_, calls| !calls.is_closed());
+        ports.retain(|_, (calls, _)| !calls.is_closed());
         if ports.contains_key(&(user, port)) {
             return Err(StreamError::PortInUse);
         }
         let (calls, listener) = mpsc::channel(STREAMS.most);
-        ports.insert((user, port), calls);
+        ports.insert((user, port), (calls, screen));
         Ok(Listener(listener))
     }
 
     /// Hands the called end of a stream to whoever listens.
     pub fn ring(&self, port: u16, stream: Stream) -> Result<Answer, StreamError> {
         let ports = self.0.lock();
-        let calls = [Some(stream.user()), None]
+        let (user, peer) = (stream.user(), stream.peer());
+        let (calls, screen) = [Some(user), None]
             .into_iter()
             .filter_map(|user| ports.as_ref()?.get(&(user, port)))
-            .find(|calls| !calls.is_closed())
+            .find(|(calls, _)| !calls.is_closed())
             .ok_or(StreamError::NotListening)?;
+        if !screen(Pair { user, peer }) {
+            return Err(StreamError::Refused);
+        }
         let (reply, answer) = oneshot::channel();
         let queued = calls.try_send(Incoming { reply, stream });
         queued.map(|()| answer).map_err(|_| StreamError::Busy)

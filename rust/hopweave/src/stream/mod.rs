@@ -27,7 +27,7 @@ use std::{sync::Arc, time::Duration};
 use hopweave_proto::Id;
 use tokio::time::{sleep, timeout};
 
-use self::listener::Listeners;
+use self::listener::{Listeners, Screen};
 pub(crate) use self::switchboard::{Carrier, Switchboard};
 pub use self::{
     error::StreamError,
@@ -86,12 +86,12 @@ impl Streams {
 
     /// Takes calls to a port of one user.
     pub fn listen(&self, user: Id, port: u16) -> Result<Listener, StreamError> {
-        self.listeners.add(Some(user), port)
+        self.listeners.add(Some(user), port, Box::new(|_| true))
     }
 
-    /// Takes calls to a port of every user who has no listener of their own on it.
-    pub fn listen_all(&self, port: u16) -> Result<Listener, StreamError> {
-        self.listeners.add(None, port)
+    /// Takes the calls that pass `screen`, to a port of every user who has no listener on it.
+    pub fn listen_all(&self, port: u16, screen: Screen) -> Result<Listener, StreamError> {
+        self.listeners.add(None, port, screen)
     }
 
     /// Ends every stream and listener for good, and tries to tell the other ends.

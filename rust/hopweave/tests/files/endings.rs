@@ -3,7 +3,7 @@
 use std::{fs, io::Write};
 
 use hopweave::{Error, FailureReason, FileState, Page, Status};
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 
 use crate::scene::{MINUTE, Scene, offered, outcome, progress};
 
@@ -132,6 +132,19 @@ async fn a_file_expires_whether_unsent_unanswered_or_half_way() {
         outcome(&scene.alice, unsent).await,
         Err(FailureReason::Expired)
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_recipient_that_got_the_offer_late_is_told_when_it_expires() {
+    let scene = Scene::fast().await;
+    scene.medium.cut_all();
+    let draft = scene.draft(10).lifetime(10 * MINUTE);
+    let id = scene.alice.user().send_file(scene.bob.id(), draft).await;
+    sleep(8 * MINUTE).await;
+    scene.medium.join_all();
+    offered(&scene.bob).await;
+    let ending = scene.fails(id.unwrap(), FailureReason::Expired);
+    timeout(3 * MINUTE, ending).await.unwrap();
 }
 
 #[tokio::test(start_paused = true)]

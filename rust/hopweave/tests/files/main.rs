@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod endings;
+mod logs;
 mod moving;
 mod offers;
 mod resuming;

@@ -157,6 +157,28 @@ async fn many_files_at_once_all_arrive_once() {
         .await;
     }
     assert_eq!(names(&scene.inbox()).len(), 40);
+    assert!(scene.bob.refusals().contains_key("files_by_sender"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn strangers_whose_files_crawl_in_every_place_must_give_another_a_turn() {
+    let scene = Scene::slow().await;
+    let (film, bob) = (scene.draft(3_000_000), scene.bob.user());
+    for _ in 0..4 {
+        let stranger = scene.alice.add_user(Identity::generate()).await.unwrap();
+        for _ in 0..2 {
+            let id = stranger.send_file(bob.id(), film.clone()).await.unwrap();
+            offered(&scene.bob).await;
+            let accept = bob.accept_file(stranger.id(), id, scene.inbox());
+            accept.await.unwrap();
+        }
+    }
+    let note = scene.files.path().join("note");
+    fs::write(&note, "short").unwrap();
+    let id = scene.offer(note.into()).await;
+    scene.accept(id).await;
+    assert_eq!(received(&scene.bob).await.id, id);
+    assert!(scene.bob.refusals().contains_key("files_received"));
 }
 
 #[tokio::test(start_paused = true)]

@@ -57,6 +57,23 @@ limits! {
     LAN_SERVICES = Limit::count(256), "DNS-SD instances that the LAN link follows", "Ignored";
 
     // Bluetooth.
+    BLE_CONNECTIONS = Limit::count(6), "Bluetooth connections", "The caller is told so";
+    BLE_CALLERS = Limit::count(12),
+        "The same, with the callers that are being told", "The caller is disconnected";
+    BLE_SIGHTINGS = Limit::count(256),
+        "Advertisers that are remembered", "The longest unseen is forgotten";
+    BLE_RECORD = Limit::bytes(1472), "One record from a neighbour", "The connection is closed";
+    BLE_VALUE = Limit::bytes(512),
+        "A value or a tag that a radio reports; half for an address", "The report is dropped";
+    BLE_REPORTS = Limit::count(2048),
+        "A radio's reports that wait to be read; half for adverts and values", "Dropped";
+    BLE_DESKTOP_PEERS = Limit::count(64),
+        "Devices that the desktop radio has dialled or been written to by", "The write is dropped";
+    BLE_DESKTOP_SEEN = Limit::count(1024),
+        "Devices that it remembers on macOS and Windows",
+        "All are forgotten at a scan with no connections";
+    BLE_DESKTOP_ORDERS = Limit::count(128),
+        "Its orders that wait for the system", "The link fails, and starts again";
 
     // Routing.
     CHATTER = Limit::count(1024).per_second(50),
@@ -115,6 +132,23 @@ limits! {
         "They do not grow";
 
     // Files.
+    OWN_OFFERS = Limit::count(4096), "Open files that the node has offered", "`OutboxFull`";
+    STRANGER_OFFERS = Limit::count(1024), "Open files from all strangers", "`TooManyOffers`";
+    OFFERS_BY_STRANGER = Limit::count(256), "Open files from one stranger", "`TooManyOffers`";
+    KNOWN_OFFERS = Limit::count(16_384), "Open files from all known peers", "`TooManyOffers`";
+    OFFERS_BY_KNOWN = Limit::count(4096), "Open files from one known peer", "`TooManyOffers`";
+    STRANGER_NOTES = Limit::count(2048),
+        "Verdicts and knocks that wait for strangers", "The oldest is dropped";
+    FILES_SENT = Limit::count(32),
+        "Files being sent at once",
+        "The recipient with the most gives up a place, or the caller tries again";
+    FILES_RECEIVED = Limit::count(8),
+        "Files being received at once, from strangers and apart from that from known peers",
+        "They take turns";
+    FILES_BY_SENDER = Limit::count(3), "Files being received from one sender", "They wait";
+    FILE_DISK_RESERVE = Limit::bytes(64 * MIB),
+        "What a received file must leave free, or a twentieth of the disk if that is less",
+        "`DiskFull`";
 
     // Messages and broadcasts.
     USERS = Limit::count(64), "Users on a node", "`TooManyUsers`";

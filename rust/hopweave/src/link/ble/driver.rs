@@ -9,7 +9,10 @@ use std::{
     sync::Arc,
 };
 
-use hopweave_proto::{PowerProfile, Speed};
+use hopweave_proto::{
+    PowerProfile, Speed,
+    limits::{BLE_REPORTS, BLE_VALUE, Refusals},
+};
 use tokio::{runtime::Handle, sync::watch, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -23,13 +26,9 @@ use crate::{
     net::{Lock, sleep_until},
 };
 
-const MAX_REPORTS: usize = 2048;
-
-/// The longest value that ATT allows.
-const MAX_VALUE: usize = 512;
-
 pub(crate) struct BleLink {
     radio: Arc<dyn Radio>,
+    refusals: Refusals,
     /// Only the worker takes this lock, so a call to the radio under it keeps nobody waiting.
     state: Lock<State>,
 }
@@ -50,10 +49,13 @@ struct Run {
 }
 
 impl BleLink {
-    pub fn new(radio: Arc<dyn Radio>) -> Self {
-        let (machine, run) = (Machine::new(rand::make_rng(), Instant::now()), None);
-        let state = Lock::new(State { machine, run });
-        Self { radio, state }
+    pub fn new(radio: Arc<dyn Radio>, refusals: &Refusals) -> Self {
+        let machine = Machine::new(rand::make_rng(), Instant::now(), refusals.clone());
+        Self {
+            radio,
+            refusals: refusals.clone(),
+            state: Lock::new(State { machine, run: None }),
+        }
     }
 
     fn step(&self, State { machine, run }: &mut State) {
@@ -107,9 +109,10 @@ impl Link for BleLink {
         let runtime = Handle::try_current().map_err(|it| LinkFault::failed(it.to_string()))?;
         let (reports, (alarm, alarms)) = (Arc::default(), watch::channel(None));
         let (queue, waker) = (Arc::downgrade(&reports), Arc::downgrade(&node.0));
+        let refusals = self.refusals.clone();
         self.radio.start(RadioReceiver::new(move |report| {
             if let Some((queue, node)) = queue.upgrade().zip(waker.upgrade()) {
-                enqueue(&mut Lock::lock(&queue), report);
+                enqueue(&mut Lock::lock(&queue), report, &refusals);
                 node.ready();
             }
         }))?;
@@ -164,23 +167,25 @@ impl Polled for BleLink {
 }
 
 /// Adverts and values get only half the queue, so that a flood cannot crowd out other news.
-fn enqueue(queue: &mut VecDeque<Report>, report: Report) {
-    let limit = match &report {
-        Report::Ready => 0,
+fn enqueue(queue: &mut VecDeque<Report>, report: Report, refusals: &Refusals) {
+    let (all, half) = (BLE_REPORTS.most, BLE_REPORTS.most / 2);
+    let (address, length, room) = match &report {
+        Report::Ready => return,
         Report::Down(_) => {
             queue.clear();
-            MAX_REPORTS
+            ("", 0, all)
         }
-        Report::Found { address, .. } if address.len() > MAX_ADDRESS => 0,
-        Report::Received { address, value }
-            if address.len() > MAX_ADDRESS || value.len() > MAX_VALUE =>
-        {
-            0
+        Report::Up | Report::AdvertFailed(_) | Report::ScanFailed(_) => ("", 0, all),
+        Report::Found { address, tag, .. } => {
+            (&**address, tag.as_ref().map_or(0, String::len), half)
         }
-        Report::Found { .. } | Report::Received { .. } => MAX_REPORTS / 2,
-        _ => MAX_REPORTS,
+        Report::Received { address, value } => (&**address, value.len(), half),
+        Report::Connected { address, .. }
+        | Report::ConnectFailed(address)
+        | Report::Disconnected(address) => (&**address, 0, all),
     };
-    if queue.len() < limit {
+    let fits = address.len() <= MAX_ADDRESS && length <= BLE_VALUE.most;
+    if refusals.check(BLE_VALUE, fits) && refusals.check(BLE_REPORTS, queue.len() < room) {
         queue.push_back(report);
     }
 }
@@ -210,4 +215,39 @@ fn link_address([a, b, c, d, e, f]: Alias) -> String {
 fn alias(link_address: &str) -> Option<Alias> {
     let number = u64::from_str_radix(link_address, 16).ok()?;
     number.to_be_bytes().last_chunk().copied()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn value(address: usize, length: usize) -> Report {
+        let (address, value) = ("a".repeat(address), vec![0; length]);
+        Report::Received { address, value }
+    }
+
+    #[test]
+    fn a_flood_of_values_leaves_room_for_other_reports() {
+        let (mut queue, refusals) = (VecDeque::new(), Refusals::default());
+        (0..3000).for_each(|_| enqueue(&mut queue, value(1, 1), &refusals));
+        assert_eq!(queue.len(), 1024);
+        (0..3000).for_each(|_| enqueue(&mut queue, Report::Disconnected("a".into()), &refusals));
+        assert_eq!((queue.len(), refusals.of(BLE_REPORTS)), (2048, 6000 - 2048));
+    }
+
+    #[test]
+    fn an_outsized_report_is_dropped() {
+        let (mut queue, refusals) = (VecDeque::new(), Refusals::default());
+        let (address, tag, rssi) = ("a".into(), Some("~".repeat(513)), None);
+        for report in [
+            value(256, 512),
+            value(257, 1),
+            value(1, 513),
+            Report::Found { address, tag, rssi },
+            Report::Disconnected("a".repeat(257)),
+        ] {
+            enqueue(&mut queue, report, &refusals);
+        }
+        assert_eq!((queue.len(), refusals.of(BLE_VALUE)), (1, 4));
+    }
 }

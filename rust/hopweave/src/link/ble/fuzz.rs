@@ -14,7 +14,7 @@ use crate::link::{LinkFault, TransmitError};
 /// Takes each piece for a kind of report, one of 16 addresses, and the rest for its value.
 pub fn radio_reports(pieces: &[&[u8]]) {
     let mut now = Instant::now();
-    let mut machine = Machine::new(StdRng::seed_from_u64(0), now);
+    let mut machine = Machine::new(StdRng::seed_from_u64(0), now, Default::default());
     machine.on_report(Report::Up, now);
     for (&first, value) in pieces.iter().filter_map(|piece| piece.split_first()) {
         let (address, number) = (

@@ -78,9 +78,8 @@ impl Crowd {
         let (room, mut hosts) = (Room::new(rand::random()), JoinSet::new());
         room.set_max_connections(6);
         for (name, quirks) in names(0..count).zip(platforms.iter().cycle()) {
-            hosts.spawn(serve(BleLink::new(
-                room.set_quirks(&name, quirks).radio(&name),
-            )));
+            let radio = room.set_quirks(&name, quirks).radio(&name);
+            hosts.spawn(serve(BleLink::new(radio, &Default::default())));
         }
         Self { room, hosts }
     }

@@ -83,11 +83,15 @@ impl Store {
         self.end(&row, Some(reason))
     }
 
-    /// Each end keeps its own time, so neither tells the other.
+    /// Each end keeps its own time. The recipient's began later, so the sender tells it.
     pub fn expire_files(&self) -> Result<(), Fault> {
         let filter = "f.expires <= ? ORDER BY f.expires LIMIT +?";
         let overdue = self.open_files(filter, (clamped(self.age.0), EXPIRIES_PER_BATCH))?;
-        self.fail_all(&overdue, FailureReason::Expired)
+        let expired = Some(FailureReason::Expired);
+        overdue.iter().try_for_each(|row| match row.offer_arrived {
+            true => self.end_and_tell(row, expired),
+            false => self.end(row, expired),
+        })
     }
 
     pub(in crate::store) fn next_file_expiry(&self) -> Result<Option<Age>, Fault> {
@@ -110,11 +114,8 @@ impl Store {
     /// Fails every open file of a user who is being removed, and so can tell nobody.
     pub(in crate::store) fn fail_files_of(&self, user: Id) -> Result<(), Fault> {
         let rows = self.open_files("p.user = ?", [user.as_bytes()])?;
-        self.fail_all(&rows, FailureReason::Cancelled)
-    }
-
-    fn fail_all(&self, rows: &[Row], reason: FailureReason) -> Result<(), Fault> {
-        rows.iter().try_for_each(|row| self.end(row, Some(reason)))
+        let cancelled = Some(FailureReason::Cancelled);
+        rows.iter().try_for_each(|row| self.end(row, cancelled))
     }
 
     fn end_and_tell(&self, row: &Row, failure: Option<FailureReason>) -> Result<(), Fault> {
@@ -133,7 +134,7 @@ impl Store {
         let sql =
             "UPDATE files SET state = iif(?1 ISNULL, 'C', 'F'), failure = ?1 WHERE message = ?2";
         self.run(sql, (failure.map(FailureReason::code), number))?;
-        self.announce(FileNews::Ended(number));
+        self.announce(FileNews::Ended(row.key));
         if row.outgoing {
             self.outbox_changes
                 .borrow_mut()

@@ -47,8 +47,10 @@ pub(crate) enum FileNews {
         file: FileKey,
         from_stranger: bool,
     },
-    /// The file with this number is no longer open.
-    Ended(i64),
+    /// The node has offered this file, so its recipient may call.
+    Offered(FileKey),
+    /// This file is no longer open.
+    Ended(FileKey),
     /// A peer has confirmed a note, and so can be reached.
     Answered(Pair),
     /// History was deleted.
@@ -68,6 +70,8 @@ struct Row {
     key: FileKey,
     outgoing: bool,
     from_stranger: bool,
+    /// Whether it is this node's, and its recipient has confirmed the offer.
+    offer_arrived: bool,
     state: FileState,
     failure: Option<FailureReason>,
     expires: Age,
@@ -88,10 +92,14 @@ impl Row {
 }
 
 impl Store {
-    /// The files that were on their way in when the node last stopped.
-    pub fn accepted_files(&self) -> Result<Vec<FileNews>, Fault> {
-        let rows = self.open_files("f.pool < 2 AND f.state = 'A' ORDER BY f.message", ())?;
-        Ok(rows.iter().map(Row::accepted).collect())
+    /// The files that were on their way in or out when the node last stopped.
+    pub fn files_under_way(&self) -> Result<Vec<FileNews>, Fault> {
+        let rows = self.open_files("(f.pool = 2 OR f.state = 'A') ORDER BY f.message", ())?;
+        let news = |row: &Row| match row.outgoing {
+            true => FileNews::Offered(row.key),
+            false => row.accepted(),
+        };
+        Ok(rows.iter().map(news).collect())
     }
 
     /// Where an accepted file is meant to go, and its size.
@@ -169,7 +177,8 @@ impl Store {
         params: impl Params,
     ) -> Result<Vec<Row>, Fault> {
         let sql = format!(
-            "SELECT p.user, p.id, m.id, f.message, f.pool, f.state, f.failure, f.expires, f.location
+            "SELECT p.user, p.id, m.id, f.message, f.pool, f.state, f.failure, f.expires,
+                 f.location, m.status = 'O'
              FROM files f {index} CROSS JOIN messages m ON m.number = f.message
              CROSS JOIN peers p ON p.number = m.peer {filter}"
         );
@@ -180,6 +189,7 @@ impl Store {
                 key: FileKey { number, pair, id },
                 outgoing: pool == Pool::Outgoing as u8,
                 from_stranger: pool == Pool::FromStrangers as u8,
+                offer_arrived: row.get(9)?,
                 state: match row.get::<_, String>(5)?.as_str() {
                     "O" => FileState::Offered,
                     "A" => FileState::Accepted,

@@ -86,6 +86,7 @@ impl Store {
                        CROSS JOIN peers p ON p.number = m.peer
                        WHERE m.kind > 1 AND p.standing = 0
                        ORDER BY m.number DESC LIMIT -1 OFFSET ?)";
-        self.run(sql, [self.quotas.stranger_notes - 1]).map(drop)
+        let limit = self.quotas.stranger_notes;
+        self.trim(limit, sql, [limit.most - 1])
     }
 }

@@ -6,7 +6,7 @@ use hopweave_proto::mail::{
     DEFAULT_LIFETIME, MAX_LIFETIME, MessageId, Pair, Refusal, Standing, Store as _,
 };
 
-use super::{FileKey, Offer, Pool, Row};
+use super::{FileKey, FileNews, Offer, Pool, Row};
 use crate::{
     error::{Error, Fault},
     event::FailureReason,
@@ -29,7 +29,9 @@ impl Store {
         let peer = self.peer_number(pair)?;
         self.run(sql, (Pool::Outgoing as u8, peer, id.as_bytes()))?;
         let number = self.db.last_insert_rowid();
-        self.set_location(FileKey { number, pair, id }, source)
+        let file = FileKey { number, pair, id };
+        self.announce(FileNews::Offered(file));
+        self.set_location(file, source)
     }
 
     /// Makes a file of the offer that has just been stored.
@@ -104,11 +106,12 @@ impl Store {
         let peer = self.peer(pair)?.map(|peer| peer.number);
         let counts = self.row(sql, (peer, pool as u8), |row| <(u64, u64)>::try_from(row))?;
         let (of_peer, in_all) = counts.ok_or(Fault::DAMAGED)?;
+        let quotas = &self.quotas;
         let (per_peer, total) = match pool {
-            Pool::FromStrangers => self.quotas.offers_by_strangers,
-            Pool::FromKnown => self.quotas.offers_by_known,
-            Pool::Outgoing => (self.quotas.outgoing_files, self.quotas.outgoing_files),
+            Pool::FromStrangers => (quotas.offers_by_stranger, quotas.stranger_offers),
+            Pool::FromKnown => (quotas.offers_by_known, quotas.known_offers),
+            Pool::Outgoing => (quotas.own_offers, quotas.own_offers),
         };
-        Ok(of_peer < per_peer && in_all < total)
+        Ok(self.allows(per_peer, of_peer + 1) && self.allows(total, in_all + 1))
     }
 }

@@ -1,6 +1,7 @@
 //! What a peer can and cannot do to the store with offers and verdicts.
 
 use hopweave_proto::{
+    limits,
     mail::{Age, Content, DEFAULT_LIFETIME, Kind, Outcome, Pair, Standing, Store as _},
     wire,
 };
@@ -65,7 +66,8 @@ const TOO_MANY: (FileState, Option<FailureReason>) =
 #[test]
 fn offers_from_strangers_are_bounded_and_crowd_out_no_contact() {
     let (mut store, user, _dir) = open();
-    store.quotas.offers_by_strangers = (2, 3);
+    store.quotas.offers_by_stranger.most = 2;
+    store.quotas.stranger_offers.most = 3;
     let [first, second, contact] = [1, 2, 3].map(|peer| pair(user, peer));
     store.mark(contact, Mark::Contact, true).unwrap();
     for from in [first, second, contact] {
@@ -74,6 +76,8 @@ fn offers_from_strangers_are_bounded_and_crowd_out_no_contact() {
     assert_eq!(states(&store, first), [OFFERED, OFFERED, TOO_MANY]);
     assert_eq!(states(&store, second), [OFFERED, TOO_MANY, TOO_MANY]);
     assert_eq!(states(&store, contact), [OFFERED; 3]);
+    let limits = [limits::OFFERS_BY_STRANGER, limits::STRANGER_OFFERS];
+    assert_eq!(limits.map(|it| store.refusals.of(it)), [1, 2]);
 
     store
         .abandon_file(first, id(0), FailureReason::Declined)
@@ -88,12 +92,23 @@ fn offers_from_strangers_are_bounded_and_crowd_out_no_contact() {
 }
 
 #[test]
+fn offers_from_known_peers_are_bounded_too() {
+    let (mut store, user, _dir) = open();
+    store.quotas.offers_by_known.most = 1;
+    store.quotas.known_offers.most = 2;
+    for (peer, first) in [(1, OFFERED), (2, OFFERED), (3, TOO_MANY)] {
+        let from = pair(user, peer);
+        store.mark(from, Mark::Contact, true).unwrap();
+        (0..2).for_each(|n| hear(&mut store, from, n, &offer("a")));
+        assert_eq!(states(&store, from), [first, TOO_MANY]);
+    }
+}
+
+#[test]
 fn answers_to_strangers_who_vanish_do_not_fill_the_outbox() {
     let (mut store, user, _dir) = open();
-    (
-        store.quotas.offers_by_strangers,
-        store.quotas.stranger_notes,
-    ) = ((0, 0), 4);
+    store.quotas.stranger_offers.most = 0;
+    store.quotas.stranger_notes.most = 4;
     (1..=10).for_each(|peer| hear(&mut store, pair(user, peer), 0, &offer("a")));
     let overdue = store.overdue(Age(0), 100).unwrap();
     let dropped: Vec<_> = overdue.into_iter().map(|(pair, _)| pair).collect();
@@ -101,6 +116,7 @@ fn answers_to_strangers_who_vanish_do_not_fill_the_outbox() {
         dropped,
         Vec::from_iter((1..=6).map(|peer| pair(user, peer)))
     );
+    assert_eq!(store.refusals.of(limits::STRANGER_NOTES), 6);
 }
 
 #[test]
@@ -160,7 +176,7 @@ fn unknown_kinds_and_malformed_offers_are_confirmed_and_dropped() {
 fn outgoing_files_are_bounded() {
     let (mut store, user, _dir) = open();
     let bob = pair(user, 1);
-    store.quotas.outgoing_files = 1;
+    store.quotas.own_offers.most = 1;
     store.check_room_for_file(bob).unwrap();
     store.enqueue(bob, id(0), &offer("a"), Age(9)).unwrap();
     store

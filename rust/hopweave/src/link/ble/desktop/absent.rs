@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use hopweave_proto::limits::Refusals;
+
 use super::Radio;
 
-pub(crate) fn system_radio(_adapter: Option<String>) -> Option<Arc<dyn Radio>> {
+pub(crate) fn system_radio(_adapter: Option<String>, _: &Refusals) -> Option<Arc<dyn Radio>> {
     None
 }

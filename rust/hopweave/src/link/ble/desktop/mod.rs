@@ -19,7 +19,7 @@ use std::{
     time::Duration,
 };
 
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{PowerProfile, limits::Refusals};
 use tokio::runtime::Handle;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
@@ -41,9 +41,10 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const FAREWELL: Duration = Duration::from_millis(1500);
 
 /// A radio on the named adapter, or on the first that is switched on. Nothing is opened yet.
-pub(crate) fn system_radio(adapter: Option<String>) -> Option<Arc<dyn Radio>> {
+pub(crate) fn system_radio(adapter: Option<String>, refusals: &Refusals) -> Option<Arc<dyn Radio>> {
     Some(Arc::new(DesktopRadio {
         adapter,
+        refusals: refusals.clone(),
         power: Lock::default(),
         run: Lock::default(),
     }))
@@ -52,6 +53,7 @@ pub(crate) fn system_radio(adapter: Option<String>) -> Option<Arc<dyn Radio>> {
 /// It never switches an adapter on: while there is none that it may use, it says why, and waits.
 struct DesktopRadio {
     adapter: Option<String>,
+    refusals: Refusals,
     power: Lock<PowerProfile>,
     run: Lock<Option<Run>>,
 }
@@ -71,7 +73,7 @@ impl DesktopRadio {
 
     fn order(&self, order: Order) {
         if let Some(session) = self.session() {
-            session.order(order);
+            session.order(order, &self.refusals);
         }
     }
 }
@@ -79,7 +81,8 @@ impl DesktopRadio {
 impl Radio for DesktopRadio {
     fn start(&self, receiver: RadioReceiver) -> Result<(), LinkFault> {
         let runtime = Handle::try_current().map_err(failed)?;
-        let (slot, stop) = (Arc::new(Slot::new(receiver)), CancellationToken::new());
+        let slot = Arc::new(Slot::new(receiver, self.refusals.clone()));
+        let stop = CancellationToken::new();
         let (alive, ended) = mpsc::sync_channel(0);
         *self.run.lock() = Some(Run {
             slot: slot.clone(),

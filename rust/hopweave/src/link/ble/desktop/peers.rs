@@ -2,14 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
+use hopweave_proto::limits::{BLE_DESKTOP_PEERS, Refusals};
 use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::queue::Inlet;
 use crate::{link::TransmitError, net::Lock};
-
-/// More than any controller can hold connections to.
-const MAX_PEERS: usize = 64;
 
 /// Those that we have dialled or that have written to us, by address.
 #[derive(Default)]
@@ -32,9 +30,9 @@ impl Peers {
 
     /// Notes a central that has written. Returns whether there was room.
     #[cfg_attr(not(target_os = "linux"), allow(dead_code))]
-    pub fn admit(&self, address: &str) -> bool {
+    pub fn admit(&self, address: &str, refusals: &Refusals) -> bool {
         let mut peers = self.0.lock();
-        if !peers.contains_key(address) && peers.len() < MAX_PEERS {
+        if !peers.contains_key(address) && refusals.allow(BLE_DESKTOP_PEERS, peers.len() + 1) {
             peers.insert(address.to_owned(), None);
         }
         peers.contains_key(address)
@@ -79,7 +77,7 @@ mod tests {
     #[test]
     fn only_the_loss_of_a_known_central_is_reported() {
         let peers = Peers::default();
-        assert!(peers.admit("phone"));
+        assert!(peers.admit("phone", &Refusals::default()));
         assert!(!peers.lose("headphones"));
         assert!(peers.lose("phone"));
         assert!(peers.remove("phone"));
@@ -88,9 +86,10 @@ mod tests {
 
     #[test]
     fn a_full_table_admits_only_those_that_it_holds() {
-        let peers = Peers::default();
-        assert!((0..MAX_PEERS).all(|n| peers.admit(&n.to_string())));
-        assert!(!peers.admit("one more"));
-        assert!(peers.admit("0"));
+        let (peers, refusals) = (Peers::default(), &Refusals::default());
+        assert!((0..BLE_DESKTOP_PEERS.most).all(|n| peers.admit(&n.to_string(), refusals)));
+        assert!(!peers.admit("one more", refusals));
+        assert!(peers.admit("0", refusals));
+        assert_eq!(refusals.of(BLE_DESKTOP_PEERS), 1);
     }
 }

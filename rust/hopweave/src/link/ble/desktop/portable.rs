@@ -8,6 +8,7 @@ use btleplug::{
     platform::{Adapter, Manager},
 };
 use futures_util::{StreamExt, future::BoxFuture};
+use hopweave_proto::limits::{BLE_DESKTOP_SEEN, Refusals};
 use tokio::time::{Instant, sleep};
 
 use super::{
@@ -19,9 +20,6 @@ use super::{
     switched_off,
 };
 use crate::{link::LinkFault, net::util::Backoff};
-
-/// How many devices btleplug may remember. It never forgets one, and phones keep changing address.
-const MAX_REMEMBERED: usize = 1024;
 
 pub async fn run(wanted: Option<&str>, slot: &Slot) -> Infallible {
     let mut backoff = Backoff::new();
@@ -52,6 +50,7 @@ async fn follow(wanted: Option<&str>, slot: &Slot) -> Result<Infallible, LinkFau
                 let platform = Portable {
                     adapter: adapter.clone(),
                     peers: peers.clone(),
+                    refusals: slot.refusals.clone(),
                 };
                 let serving = slot.serve(adapter.clone(), platform, peers, changes.next());
                 serving.await?;
@@ -92,13 +91,15 @@ async fn open(wanted: Option<&str>) -> Result<Adapter, LinkFault> {
 struct Portable {
     adapter: Adapter,
     peers: Arc<Peers>,
+    refusals: Refusals,
 }
 
 impl Portable {
     async fn start_scan(&self) -> btleplug::Result<()> {
-        // Clearing is all or nothing, and would lose track of a connection.
+        // btleplug never forgets a device, and phones keep changing address. Clearing is all or
+        // nothing, and would lose track of a connection.
         if self.peers.addresses().is_empty()
-            && self.adapter.peripherals().await?.len() > MAX_REMEMBERED
+            && !(self.refusals).allow(BLE_DESKTOP_SEEN, self.adapter.peripherals().await?.len())
         {
             self.adapter.clear_peripherals().await?;
         }

@@ -11,7 +11,10 @@ use futures_util::{
     future::{BoxFuture, join_all},
     stream::{self, BoxStream},
 };
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{
+    PowerProfile,
+    limits::{BLE_DESKTOP_ORDERS, Refusals},
+};
 use tokio::{
     sync::{Notify, mpsc, watch},
     time::timeout,
@@ -28,9 +31,6 @@ use crate::{
     link::{LinkFault, TransmitError, ble::RadioReceiver},
     net::Lock,
 };
-
-/// So many orders pile up only behind a system that has stopped answering.
-const MAX_ORDERS: usize = 128;
 
 /// How long a hang-up, or closing, may take. BlueZ alone waits 2 s before it disconnects.
 const CLOSING: Duration = Duration::from_secs(5);
@@ -71,13 +71,17 @@ pub enum Order {
 /// Holds the session while there is one.
 pub struct Slot {
     pub receiver: RadioReceiver,
+    pub refusals: Refusals,
     session: Lock<Option<Arc<Session>>>,
 }
 
 impl Slot {
-    pub fn new(receiver: RadioReceiver) -> Self {
-        let session = Lock::default();
-        Self { receiver, session }
+    pub fn new(receiver: RadioReceiver, refusals: Refusals) -> Self {
+        Self {
+            receiver,
+            refusals,
+            session: Lock::default(),
+        }
     }
 
     pub fn session(&self) -> Option<Arc<Session>> {
@@ -94,7 +98,7 @@ impl Slot {
         lost: impl Future<Output = T>,
     ) -> Result<T, LinkFault> {
         let events = events(&adapter, &platform).await.map_err(failed)?;
-        let (orders, inbox) = mpsc::channel(MAX_ORDERS);
+        let (orders, inbox) = mpsc::channel(BLE_DESKTOP_ORDERS.most);
         let session = Arc::new(Session {
             adapter,
             platform: Box::new(platform),
@@ -150,8 +154,10 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn order(&self, order: Order) {
-        if self.orders.try_send(order).is_err() {
+    /// Orders pile up only behind a system that has stopped answering.
+    pub fn order(&self, order: Order, refusals: &Refusals) {
+        if let Err(mpsc::error::TrySendError::Full(_)) = self.orders.try_send(order) {
+            refusals.note(BLE_DESKTOP_ORDERS);
             self.overflowed.notify_one();
         }
     }

@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
+use hopweave_proto::limits::{BLE_CALLERS, BLE_CONNECTIONS, BLE_RECORD};
 use rand::{RngExt, seq::IteratorRandom};
 use tokio::time::Instant;
 
@@ -10,12 +11,8 @@ use super::{
     frame::{Alias, Call, Frame, MAX_MARK, NO_MARK, Role},
     island::{Island, Status},
     pipe::Malformed,
-    places::MAX_CONNECTIONS,
     session::{DATAGRAM, Phase, STATUS, Session},
 };
-
-/// Callers beyond this are cut off without being told why.
-const MAX_SESSIONS: usize = 2 * MAX_CONNECTIONS;
 
 /// How long the older of two connections to one peer has to show that it is alive.
 const PROOF_OF_LIFE: Duration = Duration::from_secs(2);
@@ -111,14 +108,18 @@ impl Machine {
                 }
                 return;
             }
-            None if self.sessions.len() >= MAX_SESSIONS => return self.release(address),
-            None => {}
+            None if self.refusals.allow(BLE_CALLERS, self.sessions.len() + 1) => {}
+            None => return self.release(address),
         }
         // A central that has called again has forgotten its last connection, and all above it.
         self.note_departures();
         let phase = Phase::Answered(peer);
         let mut session = Session::new(address, Role::Peripheral, call, mtu, phase, now);
-        if self.places_taken() < MAX_CONNECTIONS && peer != own {
+        if self
+            .refusals
+            .allow(BLE_CONNECTIONS, self.places_taken() + 1)
+            && peer != own
+        {
             let free =
                 (1..=MAX_MARK).filter(|&mark| self.sessions.iter().all(|it| it.mark != mark));
             session.mark = free.choose(&mut self.rng).unwrap_or(NO_MARK);
@@ -144,7 +145,8 @@ impl Machine {
 
     fn read_records(&mut self, index: usize, peer: Alias) -> Result<(), Malformed> {
         let session = &mut self.sessions[index];
-        while let Some((kind, record)) = session.inlet.next_record()? {
+        let too_long = |_: &Malformed| self.refusals.note(BLE_RECORD);
+        while let Some((kind, record)) = session.inlet.next_record().inspect_err(too_long)? {
             if kind == DATAGRAM {
                 self.actions.push_back(Action::Datagram(peer, record));
             } else if kind == STATUS {

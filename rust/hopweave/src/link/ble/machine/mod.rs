@@ -21,7 +21,7 @@ use std::{
     mem,
 };
 
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{PowerProfile, limits::Refusals};
 use rand::rngs::StdRng;
 use tokio::time::Instant;
 
@@ -82,10 +82,11 @@ pub(super) struct Machine {
     /// Those whom the node has been told of.
     peers: BTreeSet<Alias>,
     actions: VecDeque<Action>,
+    refusals: Refusals,
 }
 
 impl Machine {
-    pub fn new(mut rng: StdRng, now: Instant) -> Self {
+    pub fn new(mut rng: StdRng, now: Instant, refusals: Refusals) -> Self {
         Self {
             up: false,
             advertiser: Advertiser::new(now),
@@ -100,6 +101,7 @@ impl Machine {
             next_to_send: 0,
             peers: BTreeSet::new(),
             actions: VecDeque::new(),
+            refusals,
             rng,
         }
     }
@@ -149,6 +151,7 @@ impl Machine {
             }
             Report::Found { address, tag, rssi } => {
                 let tag = tag.as_deref().and_then(Tag::parse);
+                self.sightings.make_room_for(&address, &self.refusals);
                 self.sightings.see(address, tag, rssi, &self.island, now);
             }
             Report::Connected { address, mtu } => self.on_connected(address, mtu, now),

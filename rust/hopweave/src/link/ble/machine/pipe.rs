@@ -7,6 +7,7 @@ use std::{
     time::Duration,
 };
 
+use hopweave_proto::limits::BLE_RECORD;
 use tokio::time::Instant;
 
 use super::{
@@ -15,7 +16,7 @@ use super::{
 };
 
 /// The longest record, which a QUIC packet never exceeds.
-pub(in crate::link::ble) const MAX_RECORD: usize = 1472;
+pub(in crate::link::ble) const MAX_RECORD: usize = BLE_RECORD.most;
 
 /// The most fragments that may be unacknowledged.
 const WINDOW: u8 = 32;

@@ -2,12 +2,13 @@
 
 use std::{cmp::Reverse, time::Duration};
 
+use hopweave_proto::limits::BLE_CONNECTIONS;
 use rand::RngExt;
 
 use super::{Clock, Machine, dial::FRESH, session::Session, sightings::Kinship, tag::Vacancy};
 
 /// Many phones manage no more, and each one takes air time from the others.
-pub(super) const MAX_CONNECTIONS: usize = 6;
+pub(super) const MAX_CONNECTIONS: usize = BLE_CONNECTIONS.most;
 
 /// With this many neighbours, a node dials only to join another island.
 pub(super) const ENOUGH: usize = 3;

@@ -2,6 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
+use hopweave_proto::limits::{BLE_SIGHTINGS, Refusals};
 use rand::{RngExt, rngs::StdRng};
 use tokio::time::Instant;
 
@@ -10,8 +11,6 @@ use super::{
     island::Island,
     tag::{Tag, Token},
 };
-
-const MAX_SIGHTINGS: usize = 256;
 
 const FIRST_PAUSE: Duration = Duration::from_secs(2);
 const LONGEST_PAUSE: Duration = Duration::from_secs(120);
@@ -53,6 +52,15 @@ impl Sightings {
         self.0.iter()
     }
 
+    pub fn make_room_for(&mut self, address: &str, refusals: &Refusals) {
+        if !self.0.contains_key(address) && !refusals.allow(BLE_SIGHTINGS, self.0.len() + 1) {
+            let oldest = self.iter().min_by_key(|(_, sighting)| sighting.seen);
+            if let Some(oldest) = oldest.map(|(address, _)| address.clone()) {
+                self.0.remove(&oldest);
+            }
+        }
+    }
+
     pub fn see(
         &mut self,
         address: String,
@@ -61,12 +69,6 @@ impl Sightings {
         island: &Island,
         now: Instant,
     ) {
-        if self.0.len() >= MAX_SIGHTINGS && !self.0.contains_key(&address) {
-            let oldest = self.iter().min_by_key(|(_, sighting)| sighting.seen);
-            if let Some(oldest) = oldest.map(|(address, _)| address.clone()) {
-                self.0.remove(&oldest);
-            }
-        }
         let kinship = match tag {
             Some(tag) if island.includes(tag, now) => Kinship::Member,
             Some(_) => Kinship::Stranger,

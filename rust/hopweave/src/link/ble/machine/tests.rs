@@ -2,6 +2,7 @@
 
 use std::{iter::from_fn, time::Duration};
 
+use hopweave_proto::limits::{BLE_CALLERS, BLE_CONNECTIONS, BLE_RECORD, BLE_SIGHTINGS};
 use proptest::prelude::*;
 use rand::SeedableRng;
 
@@ -20,7 +21,7 @@ impl Rig {
     fn new() -> Self {
         let now = Instant::now();
         let mut rig = Self {
-            machine: Machine::new(StdRng::seed_from_u64(1), now),
+            machine: Machine::new(StdRng::seed_from_u64(1), now, Refusals::default()),
             now,
             actions: Vec::new(),
             sent: Vec::new(),
@@ -121,9 +122,47 @@ fn callers_beyond_the_cap_are_refused_and_those_that_never_go_on_lose_their_plac
     let given = BTreeSet::from_iter(marks.iter().flatten().filter(|&&mark| mark != 0));
     assert_eq!(given.len(), MAX_CONNECTIONS);
     assert_eq!((marks[6], marks[99]), (Some(0), None));
+    let refused = [BLE_CONNECTIONS, BLE_CALLERS].map(|it| rig.machine.refusals.of(it));
+    assert_eq!(refused, [6, 88]);
     rig.wait(10 * SECOND);
     assert!((0..100).all(|n| rig.hung_up_on(&n.to_string())));
     assert_ne!(rig.call("late", 200), Some(0));
+}
+
+#[test]
+fn a_flood_of_advertisers_is_not_all_remembered() {
+    let mut rig = Rig::new();
+    for n in 0..300 {
+        let (address, tag, rssi) = (n.to_string(), None, None);
+        rig.report(Report::Found { address, tag, rssi });
+    }
+    let Machine {
+        sightings,
+        refusals,
+        ..
+    } = rig.machine;
+    assert_eq!(
+        (sightings.iter().count(), refusals.of(BLE_SIGHTINGS)),
+        (256, 44)
+    );
+}
+
+#[test]
+fn a_peer_that_announces_too_long_a_record_is_cut_off() {
+    let mut rig = Rig::new();
+    let (mark, number, data) = (rig.open("a", 1), 0, 1473u16.to_be_bytes().into());
+    rig.hear("a", mark, &Frame::Fragment { number, data });
+    assert_eq!(rig.times(&Action::Left([1; 6])).len(), 1);
+    assert_eq!(rig.machine.refusals.of(BLE_RECORD), 1);
+}
+
+#[test]
+fn an_alias_and_an_island_do_not_outlive_their_connections() {
+    let mut rig = Rig::new();
+    rig.open("a", 1);
+    let (alias, island) = (rig.machine.island.alias, rig.machine.island.id());
+    rig.report(Report::Disconnected("a".into()));
+    assert!(rig.machine.island.alias != alias && rig.machine.island.id() != island);
 }
 
 #[test]

@@ -87,7 +87,7 @@ async fn serve(
     let (central, peers) = (clients.central(&name).await?, Arc::new(Peers::default()));
     let peripheral = clients.bluer.adapter(&name).map_err(failed)?;
     let platform = Linux {
-        peripheral: Peripheral::publish(peripheral, peers.clone(), &slot.receiver).await?,
+        peripheral: Peripheral::publish(peripheral, peers.clone(), slot).await?,
         bus: bus.clone(),
         adapter: name.clone(),
     };

@@ -25,11 +25,12 @@ use super::{
         failed,
         peers::Peers,
         queue::{Inlet, Outlet, queue},
+        session::Slot,
     },
     bus,
 };
 use crate::{
-    link::{LinkFault, TransmitError, ble::RadioReceiver},
+    link::{LinkFault, TransmitError},
     net::Lock,
 };
 
@@ -59,16 +60,13 @@ impl Peripheral {
     pub async fn publish(
         adapter: Adapter,
         peers: Arc<Peers>,
-        receiver: &RadioReceiver,
+        slot: &Slot,
     ) -> Result<Self, LinkFault> {
         let subscription = Arc::new(Subscription::default());
         let service = Service {
             uuid: SERVICE,
             primary: true,
-            characteristics: vec![
-                writable(peers, receiver.clone()),
-                notifying(subscription.clone()),
-            ],
+            characteristics: vec![writable(peers, slot), notifying(subscription.clone())],
             ..Default::default()
         };
         let application = Application {
@@ -76,7 +74,7 @@ impl Peripheral {
             ..Default::default()
         };
         let service = adapter.serve_gatt_application(application).await;
-        let (notifications, outlet) = queue(receiver.clone());
+        let (notifications, outlet) = queue(slot.receiver.clone());
         Ok(Self {
             service: Lock::new(Some(service.map_err(fault)?)),
             adapter,
@@ -87,19 +85,7 @@ impl Peripheral {
     }
 
     pub async fn advertise(&self, tag: String, power: PowerProfile) -> Result<(), LinkFault> {
-        let (shortest, longest) = match power {
-            PowerProfile::Low => (1000, 1250),
-            _ => (100, 150),
-        };
-        let advert = Advertisement {
-            advertisement_type: Type::Peripheral,
-            service_uuids: [SERVICE].into(),
-            local_name: Some(tag),
-            discoverable: Some(true),
-            min_interval: Some(Duration::from_millis(shortest)),
-            max_interval: Some(Duration::from_millis(longest)),
-            ..Default::default()
-        };
+        let advert = advert(tag, power);
         if self.advert.lock().take().is_some() {
             sleep(WITHDRAWING).await;
         }
@@ -119,12 +105,30 @@ impl Peripheral {
     }
 }
 
-fn writable(peers: Arc<Peers>, receiver: RadioReceiver) -> Characteristic {
+/// With no name given, BlueZ might show the adapter's, which is the host's.
+fn advert(tag: String, power: PowerProfile) -> Advertisement {
+    let (shortest, longest) = match power {
+        PowerProfile::Low => (1000, 1250),
+        _ => (100, 150),
+    };
+    Advertisement {
+        advertisement_type: Type::Peripheral,
+        service_uuids: [SERVICE].into(),
+        local_name: Some(tag),
+        discoverable: Some(true),
+        min_interval: Some(Duration::from_millis(shortest)),
+        max_interval: Some(Duration::from_millis(longest)),
+        ..Default::default()
+    }
+}
+
+fn writable(peers: Arc<Peers>, slot: &Slot) -> Characteristic {
+    let (receiver, refusals) = (slot.receiver.clone(), slot.refusals.clone());
     let written = move |value: Vec<u8>, request: CharacteristicWriteRequest| {
         // The same device must have the same address in both roles, so this is btleplug's form.
         let device = request.device_address.to_string().replace(':', "_");
         let address = format!("{}/dev_{device}", request.adapter_name);
-        if peers.admit(&address) {
+        if peers.admit(&address, &refusals) {
             receiver.received(&address, &value);
         }
         ready(Ok(())).boxed()
@@ -193,5 +197,17 @@ pub fn fault(error: bluer::Error) -> LinkFault {
             bus::denied()
         }
         _ => failed(error),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_advert_is_named_by_its_tag_and_never_by_the_system() {
+        let advert = advert("~abcdefg".into(), PowerProfile::Active);
+        assert_eq!(advert.local_name.as_deref(), Some("~abcdefg"));
+        assert!(advert.system_includes.is_empty());
     }
 }

@@ -13,14 +13,14 @@ use hopweave_proto::{
 use tempfile::TempDir;
 use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, duplex, split};
 
-use super::{
-    disk::{Tape, open_source},
-    frame::{Frame, PATIENCE, Setback},
-    partial::Partial,
-    transfer,
-};
 use crate::{
     FailureReason, Identity,
+    files::{
+        disk::{Tape, open_source, read_failure, write_failure},
+        frame::{Frame, PATIENCE, Setback},
+        partial::Partial,
+        transfer,
+    },
     store::{FileKey, Ledger, Store},
 };
 
@@ -206,6 +206,42 @@ async fn a_full_disk_is_named_as_such() {
         (run.received, run.progress),
         (Err(FailureReason::DiskFull.into()), 0)
     );
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn a_claimed_size_takes_neither_memory_nor_disk() {
+    let ((ours, mut theirs), file) = (duplex(4096), tempfile::tempfile().unwrap());
+    let size = u64::MAX;
+    let mut tape = Tape::new(file.try_clone().unwrap(), size);
+    assert_eq!(tape.chunk(size).len(), 256 << 10);
+    let start = Frame::Start(tape.digest());
+    start.write(&mut theirs).await.unwrap();
+    theirs.write_all(b"abc").await.unwrap();
+    let received = transfer::receive(ours, ID, tape, (0, size), drop).await;
+    assert_eq!(received, Err(FailureReason::DiskFull.into()));
+    assert_eq!(file.metadata().unwrap().len(), 0);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_lack_of_descriptors_fails_no_file() {
+    use rustix::io::Errno;
+    for failure in [read_failure, write_failure] {
+        for passing in [Errno::MFILE, Errno::NFILE, Errno::NOMEM] {
+            assert_eq!(failure(passing.into()), Setback::Interrupted);
+        }
+        assert!(matches!(failure(Errno::ACCESS.into()), Setback::Fatal(_)));
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_offset_beyond_the_end_is_not_believed() {
+    let bench = Bench::new();
+    let (source, stamp) = open_source(&bench.dir.path().join("source")).unwrap();
+    let ((ours, _theirs), tape) = (duplex(4096), Tape::new(source, SIZE));
+    let sent = transfer::send(ours, tape, stamp, SIZE + 1, drop).await;
+    assert_eq!(sent, Err(Setback::Interrupted));
 }
 
 #[tokio::test(start_paused = true)]

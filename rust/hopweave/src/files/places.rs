@@ -1,0 +1,112 @@
+//! Which transfers run, when more want to than may.
+//!
+//! The other end sets a transfer's pace, and can make it last for ever. So a place that is wanted is
+//! held only for a turn, after which the file resumes like any that was cut.
+
+use std::{sync::Arc, time::Duration};
+
+use hopweave_proto::{
+    Id,
+    limits::{FILES_SENT, Limit, Refusals},
+};
+use tokio::{
+    sync::{Semaphore, SemaphorePermit},
+    time::{Instant, sleep},
+};
+use tokio_util::sync::CancellationToken;
+
+use super::frame::patience;
+
+/// The turn of a transfer that resumes at `offset`. Most of it is left once that much is hashed.
+pub(super) fn turn(offset: u64) -> Duration {
+    5 * patience(offset)
+}
+
+/// The places of files that are being sent. Their callers cannot be kept waiting.
+#[derive(Default)]
+pub(super) struct Sending(Vec<Holder>);
+
+struct Holder {
+    peer: Id,
+    since: Instant,
+    over: CancellationToken,
+}
+
+impl Sending {
+    /// Gives `peer` a place until `over` is cancelled, if one is free or can fairly be taken.
+    pub fn admit(&mut self, peer: Id, over: CancellationToken, refusals: &Refusals) -> bool {
+        self.0.retain(|holder| !holder.over.is_cancelled());
+        if !refusals.allow(FILES_SENT, self.0.len() + 1) {
+            let Some(holder) = self.gives_way_to(peer) else {
+                return false;
+            };
+            holder.over.cancel();
+        }
+        let since = Instant::now();
+        self.0.push(Holder { peer, since, over });
+        true
+    }
+
+    /// The oldest place of whoever has the most. If that is only one more than `peer` has, they
+    /// would just swap, so its turn must be over.
+    fn gives_way_to(&self, peer: Id) -> Option<&Holder> {
+        let held_by = |peer| self.0.iter().filter(|it| it.peer == peer).count();
+        // Of equals, this takes the last.
+        let holder = self.0.iter().rev().max_by_key(|it| held_by(it.peer))?;
+        let lead = held_by(holder.peer) - held_by(peer);
+        (lead > 1 || lead == 1 && holder.since.elapsed() >= turn(0)).then_some(holder)
+    }
+}
+
+/// Places for files that are being received, which wait for them in order.
+pub(super) struct Line {
+    limit: Limit,
+    free: Semaphore,
+    /// Each that waits holds a clone.
+    waiting: Arc<()>,
+}
+
+impl Line {
+    pub fn new(limit: Limit) -> Self {
+        Self {
+            limit,
+            free: Semaphore::new(limit.most),
+            waiting: Arc::default(),
+        }
+    }
+
+    pub async fn wait(&self, refusals: &Refusals) -> Option<SemaphorePermit<'_>> {
+        refusals.check(self.limit, self.free.available_permits() > 0);
+        let _waiting = self.waiting.clone();
+        self.free.acquire().await.ok()
+    }
+
+    /// Returns at the end of the first turn at which another file waits.
+    pub async fn wanted(&self, turn: Duration) {
+        sleep(turn).await;
+        while Arc::strong_count(&self.waiting) == 1 {
+            sleep(turn).await;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_recipient_with_one_place_keeps_it_for_a_turn_and_no_longer() {
+        let (mut sending, refusals) = (Sending::default(), Refusals::default());
+        let mut admit = |peer: usize| {
+            let (peer, over) = (Id::from_bytes([peer as u8; 32]), CancellationToken::new());
+            sending.admit(peer, over.clone(), &refusals).then_some(over)
+        };
+        let held = Vec::from_iter((0..FILES_SENT.most).map(|peer| admit(peer).unwrap()));
+        assert!(admit(99).is_none());
+        sleep(turn(0)).await;
+        assert!(admit(5).is_none(), "it has its share");
+        assert!(admit(99).is_some());
+        assert!(held[0].is_cancelled() && !held[1..].iter().any(|it| it.is_cancelled()));
+        assert_eq!(refusals.of(FILES_SENT), 3);
+    }
+}
