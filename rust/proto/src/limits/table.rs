@@ -139,6 +139,9 @@ limits! {
     OFFERS_BY_KNOWN = Limit::count(4096), "Open files from one known peer", "`TooManyOffers`";
     STRANGER_NOTES = Limit::count(2048),
         "Verdicts and knocks that wait for strangers", "The oldest is dropped";
+    REFUSALS_TO_STRANGER = Limit::count(16),
+        "Notes waiting for one stranger, when it makes too many offers",
+        "It is not told, and its file expires";
     FILES_SENT = Limit::count(32),
         "Files being sent at once",
         "The recipient with the most gives up a place, or the caller tries again";

@@ -118,7 +118,11 @@ impl Store {
         rows.iter().try_for_each(|row| self.end(row, cancelled))
     }
 
-    fn end_and_tell(&self, row: &Row, failure: Option<FailureReason>) -> Result<(), Fault> {
+    pub(super) fn end_and_tell(
+        &self,
+        row: &Row,
+        failure: Option<FailureReason>,
+    ) -> Result<(), Fault> {
         self.end(row, failure)?;
         let verdict = Verdict {
             file: row.key.id,
@@ -129,7 +133,7 @@ impl Store {
         self.tell(row.key.pair, &verdict, expires)
     }
 
-    fn end(&self, row: &Row, failure: Option<FailureReason>) -> Result<(), Fault> {
+    pub(super) fn end(&self, row: &Row, failure: Option<FailureReason>) -> Result<(), Fault> {
         let FileKey { number, pair, id } = row.key;
         let sql =
             "UPDATE files SET state = iif(?1 ISNULL, 'C', 'F'), failure = ?1 WHERE message = ?2";

@@ -84,7 +84,7 @@ impl Store {
         let sql = "UPDATE messages SET expires = 0 WHERE number IN (
                        SELECT m.number FROM messages m INDEXED BY notes
                        CROSS JOIN peers p ON p.number = m.peer
-                       WHERE m.kind > 1 AND p.standing = 0
+                       WHERE m.kind > 1 AND m.expires > 0 AND p.standing = 0
                        ORDER BY m.number DESC LIMIT -1 OFFSET ?)";
         let limit = self.quotas.stranger_notes;
         self.trim(limit, sql, [limit.most - 1])

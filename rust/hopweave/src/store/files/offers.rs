@@ -2,8 +2,9 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use hopweave_proto::mail::{
-    DEFAULT_LIFETIME, MAX_LIFETIME, MessageId, Pair, Refusal, Standing, Store as _,
+use hopweave_proto::{
+    limits::REFUSALS_TO_STRANGER,
+    mail::{DEFAULT_LIFETIME, MAX_LIFETIME, MessageId, Pair, Refusal, Standing, Store as _},
 };
 
 use super::{FileKey, FileNews, Offer, Pool, Row};
@@ -50,8 +51,19 @@ impl Store {
         if room {
             self.record("offered", file.number, None)
         } else {
-            self.settle_file(file, Err(FailureReason::TooManyOffers))
-                .map(drop)
+            self.turn_down(file)
+        }
+    }
+
+    /// A packet can hold a thousand offers, and a stranger's answers cost far more than that.
+    fn turn_down(&self, file: FileKey) -> Result<(), Fault> {
+        let row = self.file(file.number)?.ok_or(Fault::DAMAGED)?;
+        let waiting = self.peer(file.pair)?.map_or(0, |peer| peer.waiting);
+        let failure = Some(FailureReason::TooManyOffers);
+        if !row.from_stranger || self.allows(REFUSALS_TO_STRANGER, waiting + 1) {
+            self.end_and_tell(&row, failure)
+        } else {
+            self.end(&row, failure)
         }
     }
 

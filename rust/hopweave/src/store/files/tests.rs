@@ -120,6 +120,29 @@ fn answers_to_strangers_who_vanish_do_not_fill_the_outbox() {
 }
 
 #[test]
+fn a_flood_of_offers_gets_few_answers() {
+    let (mut store, user, _dir) = open();
+    let from = pair(user, 1);
+    store.quotas.stranger_offers.most = 0;
+    (0..50).for_each(|n| hear(&mut store, from, n, &offer("a")));
+    assert_eq!(states(&store, from), [TOO_MANY; 50]);
+    assert_eq!(store.waiting(from, 0, 100).unwrap().len(), 16);
+    assert_eq!(store.refusals.of(limits::REFUSALS_TO_STRANGER), 34);
+}
+
+#[test]
+fn a_blocked_peer_is_told_nothing() {
+    let (mut store, user, _dir) = open();
+    let from = pair(user, 1);
+    hear(&mut store, from, 0, &offer("a"));
+    store.mark(from, Mark::Blocked, true).unwrap();
+    store.fail_waiting(from).unwrap();
+    let blocked = (FileState::Failed, Some(FailureReason::Blocked));
+    assert_eq!(states(&store, from), [blocked]);
+    assert!(store.waiting(from, 0, 100).unwrap().is_empty());
+}
+
+#[test]
 fn a_strangers_name_and_lifetime_are_not_believed() {
     let (mut store, user, _dir) = open();
     let from = pair(user, 1);
