@@ -29,6 +29,8 @@ final class MessageTests: NodeTestCase {
     try await alice.deliver("grüß dich 👋", to: bob)
 
     expect(try await bob.texts(with: alice), ["grüß dich 👋"])
+    let received = try await bob.first(MessageReceived.self)
+    XCTAssertFalse("\(received)".contains("dich"))
     try await eventually { (try? await alice.ping(bob.id))?.hops == 2 }
     try await eventually {
       try await alice.routes().contains { $0.to == bob.id && $0.via == relay.id }

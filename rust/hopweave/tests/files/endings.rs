@@ -178,6 +178,8 @@ async fn blocking_ends_a_transfer_untold_and_lets_no_offer_in() {
 async fn a_blocked_recipient_cannot_fetch_what_it_was_offered() {
     let scene = Scene::fast().await;
     let id = scene.offer(scene.draft(10)).await;
+    // By now the offer has left the outbox, and only the file is open.
+    sleep(MINUTE).await;
     scene.alice.user().block(scene.bob.id()).await.unwrap();
     scene.accept(id).await;
     sleep(2 * MINUTE).await;

@@ -3,8 +3,9 @@
 use std::fs;
 
 use hopweave::{Error, Event, FileState, Identity, MessageId, Page, Status};
+use tokio::time::Instant;
 
-use crate::scene::{Scene, names, next, offered, outcome, received};
+use crate::scene::{MINUTE, Scene, names, next, offered, outcome, received};
 
 #[tokio::test(start_paused = true)]
 async fn a_file_has_its_place_in_history_and_holds_up_no_text() {
@@ -162,12 +163,15 @@ async fn many_files_at_once_all_arrive_once() {
 
 #[tokio::test(start_paused = true)]
 async fn strangers_whose_files_crawl_in_every_place_must_give_another_a_turn() {
-    let scene = Scene::slow().await;
-    let (film, bob) = (scene.draft(3_000_000), scene.bob.user());
+    let scene = Scene::fast().await;
+    scene.medium.set_rate(Some(20_000));
+    let (film, bob) = (scene.source(), scene.bob.user());
+    let source = fs::File::create(&film).unwrap();
+    source.set_len(30_000_000).unwrap();
     for _ in 0..4 {
         let stranger = scene.alice.add_user(Identity::generate()).await.unwrap();
         for _ in 0..2 {
-            let id = stranger.send_file(bob.id(), film.clone()).await.unwrap();
+            let id = stranger.send_file(bob.id(), &film).await.unwrap();
             offered(&scene.bob).await;
             let accept = bob.accept_file(stranger.id(), id, scene.inbox());
             accept.await.unwrap();
@@ -175,9 +179,11 @@ async fn strangers_whose_files_crawl_in_every_place_must_give_another_a_turn() {
     }
     let note = scene.files.path().join("note");
     fs::write(&note, "short").unwrap();
-    let id = scene.offer(note.into()).await;
+    let (id, start) = (scene.offer(note.into()).await, Instant::now());
     scene.accept(id).await;
     assert_eq!(received(&scene.bob).await.id, id);
+    let waited = start.elapsed();
+    assert!((4 * MINUTE..6 * MINUTE).contains(&waited), "{waited:?}");
     assert!(scene.bob.refusals().contains_key("files_received"));
 }
 
