@@ -57,11 +57,9 @@ pub async fn open(from: &Node, to: &Node) -> (Stream, Stream) {
 
 /// The error that ends a stream's data.
 pub async fn read_error(stream: &mut Stream) -> StreamError {
-    stream
-        .read_to_end(&mut Vec::new())
-        .await
-        .unwrap_err()
-        .into()
+    let (patience, mut data) = (Duration::from_secs(600), Vec::new());
+    let read = timeout(patience, stream.read_to_end(&mut data)).await;
+    read.expect("the stream's end").unwrap_err().into()
 }
 
 /// Counts the bytes that are sent on a medium from now on.
