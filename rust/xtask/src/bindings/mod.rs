@@ -18,10 +18,6 @@ use crate::shell::{command, output, root, run};
 /// The cargo profile of every library that is packaged.
 const PROFILE: &str = "phone";
 
-/// Leaves out extensions that the store does not use, and that the linker cannot tell are unused.
-const SQLITE_FLAGS: &str = "-USQLITE_ENABLE_DBSTAT_VTAB -USQLITE_ENABLE_FTS3 -USQLITE_ENABLE_FTS5 \
-    -USQLITE_ENABLE_RTREE -USQLITE_ENABLE_STAT4 -DSQLITE_OMIT_JSON -DSQLITE_OMIT_LOAD_EXTENSION";
-
 /// The folder where the languages' scripts find the library and the generated code.
 fn staging() -> PathBuf {
     root().join("target/ffi")
@@ -94,7 +90,6 @@ fn cross_build(target: &str, kind: &str, set_up: impl FnOnce(&mut Command)) -> R
 fn phone_build(kind: &str) -> Command {
     let mut build = cargo("rustc --package hopweave-ffi --lib");
     build.args(["--profile", PROFILE, "--crate-type", kind]);
-    build.env("LIBSQLITE3_FLAGS", SQLITE_FLAGS);
     build
 }
 
