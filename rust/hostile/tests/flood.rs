@@ -2,7 +2,7 @@
 
 #![allow(clippy::unwrap_used)]
 
-use std::{fs, net::SocketAddr, thread, time::Duration};
+use std::{fs, iter, net::SocketAddr, thread, time::Duration};
 
 use bytes::Bytes;
 use hopweave::harness::{BareNode, Heard};
@@ -25,7 +25,7 @@ use hopweave_proto::{
 use hopweave_tests::{Host, Node, eventually};
 use rand::{SeedableRng, rngs::StdRng};
 use serde_json::json;
-use tokio::time::sleep;
+use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 const IDENTITIES: usize = 10_000;
@@ -116,13 +116,14 @@ async fn catch_up(node: &mut BareNode) {
     let marker = Frame::Label(stray).encode();
     node.send(Lane::Message, marker.clone());
     loop {
-        match node.hear().await.unwrap() {
-            Heard::Frame(frame) => match Frame::decode(frame).unwrap() {
+        match timeout(Duration::from_secs(5), node.hear()).await {
+            Ok(Some(Heard::Frame(frame))) => match Frame::decode(frame).unwrap() {
                 Some(Frame::Ping) => node.send(Lane::Control, Frame::Pong.encode()),
                 Some(Frame::NoRule(_)) => return,
                 _ => {}
             },
-            Heard::Connected(_) => node.send(Lane::Message, marker.clone()),
+            // It was lost with a connection, or in a full queue.
+            _ => node.send(Lane::Message, marker.clone()),
         }
     }
 }
@@ -202,8 +203,11 @@ fn a_flood_to_a_node_and_through_it_leaves_room_for_the_honest() {
         let large = targets.map(|to| packet(from, to, Protocol::MAIL, junk.clone()));
         let small = targets.map(|to| packet(from, to, Protocol::MAIL, junk.slice(..100)));
         let pings = targets.map(|to| packet(from, to, Protocol::ECHO_REQUEST, junk.slice(..12)));
+        let idle_errand = packet(from, targets[0], Protocol(u8::MAX), Bytes::new());
         while !over.is_cancelled() {
-            let others = [&small, &pings].into_iter().flatten().cycle().take(4000);
+            // Most are errands that cost nothing, so that even a slow machine meets their rate.
+            let others = [&small, &pings].into_iter().flatten().cycle().take(800);
+            let others = others.chain(iter::repeat_n(&idle_errand, 8000));
             let round = large.iter().cycle().take(16).chain(others);
             round.for_each(|frame| node.send(Lane::Message, frame.clone()));
             catch_up(&mut node).await;

@@ -11,7 +11,7 @@ use std::{
 
 use hopweave_proto::{
     Module, PowerProfile,
-    limits::{CONNECTION_MEMORY, CONNECTIONS, HANDSHAKES, Refusals},
+    limits::{CONNECTION_CREDIT, CONNECTION_MEMORY, CONNECTIONS, HANDSHAKES, Refusals},
     sign::Keypair,
 };
 use tokio::{
@@ -39,7 +39,10 @@ pub(super) struct Shared {
     pub stop: CancellationToken,
     pub connections: Arc<Semaphore>,
     pub handshakes: Arc<Semaphore>,
+    /// For what waits to be sent or acknowledged.
     pub budget: Budget,
+    /// For what neighbours may send. It cannot be taken back, so it must not use up the other.
+    pub credit: Budget,
     pub refusals: Refusals,
     pub power: watch::Sender<PowerProfile>,
     pub network_changed: watch::Sender<()>,
@@ -65,6 +68,7 @@ impl Shared {
             connections: Arc::new(Semaphore::new(CONNECTIONS.most)),
             handshakes: Arc::new(Semaphore::new(HANDSHAKES.most)),
             budget: Budget::new(CONNECTION_MEMORY, &refusals),
+            credit: Budget::new(CONNECTION_CREDIT, &refusals),
             refusals,
             power: watch::Sender::new(power),
             network_changed: watch::Sender::new(()),

@@ -47,8 +47,11 @@ limits! {
         "Stream data waiting for one neighbour, or half a second of it",
         "The neighbour that brought the most loses a packet";
     CONNECTION_MEMORY = Limit::bytes(64 * MIB),
-        "What all connections' windows and queues may borrow, beyond 288 KiB each",
-        "They do not grow";
+        "What waits to be sent or acknowledged on all connections, beyond 224 KiB each",
+        "Their queues and windows do not grow";
+    CONNECTION_CREDIT = Limit::bytes(64 * MIB),
+        "What all neighbours may have in flight to this node, beyond 64 KiB each",
+        "Their windows do not grow until a connection ends";
     LINK_ADDRESSES = Limit::count(512),
         "Addresses that one link remembers", "The least useful is forgotten";
     PLUGIN_INBOX = Limit::count(1024),
@@ -86,8 +89,11 @@ limits! {
         "Snake and route setup, records, requests, probes and pings, from one neighbour",
         "Dropped, and a snake setup is torn down";
     PASSED_CONTROL = Limit::bytes(512 * KIB).per_second(512 * KIB),
-        "Routing control passed on to one neighbour for others, or a quarter of the link's rate",
-        "It queues with packets, and may be dropped like them";
+        "Bootstraps, ACKs and requests passed on to one neighbour, or a quarter of the link's rate",
+        "They queue with packets, and may be dropped like them";
+    PASSED_SETUPS = Limit::count(4096).per_second(2000),
+        "Snake setups passed on to one neighbour; 64, then 4 a second, on a slow link",
+        "The path is torn down, and its source tries again";
     USERS_BY_NEIGHBOUR = Limit::count(320), "Users that one neighbour advertises", "Ignored";
     NEARBY_USERS = Limit::count(16_384),
         "Users in the connection tables", "A neighbour may have 8";

@@ -4,10 +4,12 @@
 //! loses then is only what will be sent or asked for again. It is disconnected only for frames that
 //! nobody else can make it send.
 
-use super::{Router, frame::Frame, packet::Protocol, tables::Update, tree::Announcement};
+use super::{
+    Router, frame::Frame, packet::Protocol, snake::Agreement, tables::Update, tree::Announcement,
+};
 use crate::{
-    Port,
-    limits::{ANNOUNCED_HOPS, Bucket, CHATTER, ERRANDS, INTRODUCTIONS, Limit},
+    Port, Speed,
+    limits::{ANNOUNCED_HOPS, Bucket, CHATTER, ERRANDS, INTRODUCTIONS, Limit, PASSED_SETUPS},
 };
 
 #[derive(Default)]
@@ -16,6 +18,8 @@ pub(super) struct Allowance {
     introductions: Bucket,
     announced_hops: Bucket,
     errands: Bucket,
+    /// Those that others have passed on to this neighbour.
+    setups: Bucket,
     /// The neighbour's last word on the tree, if that had to wait.
     deferred: Option<Announcement>,
 }
@@ -56,16 +60,30 @@ impl Router {
             // The post has limits of its own.
             Frame::Flood(_) => {}
             Frame::Packet(packet) if packet.protocol == Protocol::MAIL => {}
-            errand => {
-                if !spend(&mut allowance.errands, ERRANDS, 1) {
-                    if let Frame::Setup(agreement) = errand {
-                        cx.send(port, &Frame::Teardown(agreement.bootstrap.path));
-                    }
+            Frame::Setup(agreement) => {
+                if !spend(&mut allowance.errands, ERRANDS, 1) || !self.may_pass(port, agreement) {
+                    (self.cx).send(port, &Frame::Teardown(agreement.bootstrap.path));
                     return None;
                 }
             }
+            _ => return spend(&mut allowance.errands, ERRANDS, 1).then_some(frame),
         }
         Some(frame)
+    }
+
+    /// Whether the next link of a setup can take another. A setup cannot be dropped there, as other
+    /// control can, because its source would take the path for built.
+    fn may_pass(&mut self, from: Port, setup: &Agreement) -> bool {
+        let next = (self.tree).next_hop(self.cx.now, &setup.coordinates, Some(from));
+        let Some(next) = next.and_then(|port| self.neighbours.get_mut(port)) else {
+            return true;
+        };
+        let limit = match next.module.speed {
+            Speed::Slow => PASSED_SETUPS.at_most(64, 4),
+            Speed::Fast => PASSED_SETUPS,
+        };
+        let taken = next.allowance.setups.take(limit, self.cx.now, 1);
+        self.cx.refusals.check(limit, taken.is_ok())
     }
 
     /// Tries the announcements that had to wait again.

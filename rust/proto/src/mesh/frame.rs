@@ -135,15 +135,11 @@ impl Frame {
         matches!(self, Self::Packet(_) | Self::Label(_) | Self::Call(_))
     }
 
-    /// Whether these bytes are control that crosses several links, and so is not a connection's own
-    /// state. To lose it costs a retry, or at worst a snake path.
+    /// Whether these bytes are control that leaves no state behind, so that to lose it costs a retry.
     pub fn is_passing_control(bytes: &[u8]) -> bool {
         use kind::*;
         let kind = wire::decode(bytes);
-        matches!(
-            kind,
-            Ok(REQUEST | BOOTSTRAP | CLIMB | ACK | SETUP | TEARDOWN)
-        )
+        matches!(kind, Ok(REQUEST | BOOTSTRAP | CLIMB | ACK))
     }
 
     /// The frame's bytes.

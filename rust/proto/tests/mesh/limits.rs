@@ -86,6 +86,30 @@ fn errands_beyond_the_rate_are_dropped_and_a_setup_is_turned_back_but_mail_goes_
 }
 
 #[test]
+fn setups_beyond_what_a_slow_link_takes_are_turned_back_and_none_is_lost() {
+    let (mut bench, refusals) = bench();
+    let parent = bench.connect_by(90, "ble", 60);
+    bench.announce(parent, 1, &[90]);
+    bench.forget_sent();
+    for path in 0..100 {
+        let bootstrap = Bootstrap::new(&key(1), [path; 8], root(90, 1), at(&[50, 1]));
+        bench.flood(
+            &Frame::Setup(Agreement::new(&key(90), bootstrap, at(&[]))),
+            1,
+        );
+    }
+    let sent = bench.sent(|frame| Some(matches!(frame, Frame::Setup(_))));
+    assert_eq!(
+        sent,
+        [&[(parent, true); 64][..], &[(FLOODER, false); 36]].concat()
+    );
+    assert_eq!(
+        (bench.router.paths().count(), refusals.of(PASSED_SETUPS)),
+        (64, 36)
+    );
+}
+
+#[test]
 fn an_introduction_beyond_the_rate_is_asked_for_again_later() {
     let (mut bench, refusals) = bench();
     let proof = |step| Proof::issue(&key(FAR), true, PropagationId { epoch: 1, step });

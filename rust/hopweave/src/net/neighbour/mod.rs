@@ -10,6 +10,7 @@ pub(super) mod frames;
 pub(super) mod hello;
 mod inflow;
 mod outbox;
+mod outflow;
 mod provider;
 mod room;
 pub(super) mod tls;
@@ -199,7 +200,7 @@ impl Neighbours {
             quic: quic.clone(),
             seat,
             outbox,
-            inflow: Lock::new(Inflow::new(&shared.budget, sizing.receive_window())),
+            inflow: Lock::new(Inflow::new(&shared.credit, sizing.receive_window())),
             session: hello.session,
             tokens: Lock::new(hello.tokens(*peer)),
             probing: AtomicBool::new(false),

@@ -10,13 +10,13 @@ use std::{
 use bytes::Bytes;
 use quinn::{SendStream, WriteError};
 
-use super::outbox::{Outbox, STREAMS};
-use crate::{
-    budget::Lease,
-    net::{
-        context::LinkContext,
-        sizing::{OWN_WINDOW, PACKET, Sizing},
-    },
+use super::{
+    outbox::{Outbox, STREAMS},
+    outflow::Outflow,
+};
+use crate::net::{
+    context::LinkContext,
+    sizing::{PACKET, Sizing},
 };
 
 /// The stream data that is sure to fit in one packet.
@@ -33,8 +33,7 @@ pub(super) struct Writer {
     sizing: Sizing,
     streams: Vec<Stream>,
     window: u64,
-    /// For what QUIC holds until it is acknowledged.
-    lease: Lease,
+    outflow: Outflow,
 }
 
 impl Writer {
@@ -52,7 +51,7 @@ impl Writer {
             sizing: link.sizing,
             streams,
             window: 0,
-            lease: link.shared.budget.lease(OWN_WINDOW),
+            outflow: Outflow::new(&link.shared.budget),
         })
     }
 
@@ -92,6 +91,7 @@ impl Writer {
         let Stream { stream, chunks } = &mut self.streams[index];
         let written = ready!(pin!(stream.write_chunks(chunks)).poll(cx))?;
         chunks.drain(..written.chunks);
+        self.outflow.on_written(written.bytes);
         Poll::Ready(Ok(written.bytes))
     }
 
@@ -109,7 +109,7 @@ impl Writer {
     fn open_window(&mut self, index: usize, extra: usize) {
         let congestion_window = self.connection.stats().path.cwnd;
         let base = (self.sizing).send_window(congestion_window, self.connection.min_rtt());
-        let base = self.lease.cover(base);
+        let base = self.outflow.window(base);
         let window = (base + (STREAMS - 1 - index) * 2 * PACKET + extra) as u64;
         if mem::replace(&mut self.window, window) != window {
             self.connection.set_send_window(window);
