@@ -42,7 +42,11 @@ impl Store {
                 event => event?,
             };
             bytes += weight(&event);
-            page.push((row.get(7)?, event));
+            // A damaged table can give rows out of order, and a reader would go round them for ever.
+            let number = row.get(7)?;
+            if number > page.last().map_or(after, |&(last, _)| last) {
+                page.push((number, event));
+            }
         }
         Ok(page)
     }

@@ -64,6 +64,9 @@ const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 /// How much of a message's lifetime a crash may leave uncounted when the wall clock is no help.
 const CHECKPOINT: Duration = Duration::from_secs(600);
 
+/// How long to leave what is overdue and did not expire. In a damaged store it may never.
+const RECHECK: Duration = Duration::from_secs(10);
+
 /// Something for the mesh to carry.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Output {
@@ -99,6 +102,8 @@ pub struct Mail<S> {
     /// The age that the store holds, or `None` if something new depends on a later one.
     saved_age: Option<Age>,
     next_expiry: Option<Age>,
+    /// The end of the last full batch of expiries, which shows whether the next makes progress.
+    last_expired: Option<MessageId>,
     accounts: BTreeMap<Id, Account>,
     paths: Recent<Id, Path>,
     channels: Channels,
@@ -138,6 +143,7 @@ impl<S: Store> Mail<S> {
             clock,
             saved_age: None,
             next_expiry: None,
+            last_expired: None,
             accounts: BTreeMap::new(),
             paths: Recent::new(PEER_PATHS.most),
             channels: Channels::new(refusals),
@@ -284,7 +290,7 @@ impl<S: Store> Mail<S> {
 
     /// Ends a batch: does what has fallen due, and packs what is ready into packets.
     pub fn flush(&mut self) -> Result<(), S::Error> {
-        self.expire_messages()?;
+        let more_expire = self.expire_messages()?;
         self.expire_invite_keys()?;
         self.offers.expire(self.now.time);
         if self.online {
@@ -296,10 +302,18 @@ impl<S: Store> Mail<S> {
         while let Some(&pair) = self.unsaved.keys().next() {
             self.save_sessions(pair)?;
         }
-        self.next_expiry = self.store.next_expiry()?;
+        let age = self.clock.age();
+        let defer = |at| {
+            if at <= age && !more_expire {
+                age + RECHECK
+            } else {
+                at
+            }
+        };
+        self.next_expiry = self.store.next_expiry()?.map(defer);
         let ageing = self.next_expiry.or(self.next_key_expiry()).is_some();
         match self.saved_age {
-            Some(saved) if !ageing || self.clock.age() < saved + CHECKPOINT => Ok(()),
+            Some(saved) if !ageing || age < saved + CHECKPOINT => Ok(()),
             _ => self.save_clock(),
         }
     }

@@ -42,14 +42,18 @@ impl<S: Store> Mail<S> {
         Ok(id)
     }
 
-    pub(super) fn expire_messages(&mut self) -> Result<(), S::Error> {
-        for (pair, id) in self.store.overdue(self.clock.age(), EXPIRIES_PER_BATCH)? {
+    /// Returns whether more are ready to expire at once.
+    pub(super) fn expire_messages(&mut self) -> Result<bool, S::Error> {
+        let overdue = self.store.overdue(self.clock.age(), EXPIRIES_PER_BATCH)?;
+        let last = overdue.get(EXPIRIES_PER_BATCH - 1).map(|&(_, id)| id);
+        let more = mem::replace(&mut self.last_expired, last) != last && last.is_some();
+        for (pair, id) in overdue {
             debug!(peer = ?pair.peer, "a message expired");
             let outcome = Outcome::Failed(Failure::Expired);
             self.store.settle(pair, id, outcome)?;
             self.withdraw(pair, id);
         }
-        Ok(())
+        Ok(more)
     }
 
     /// Does whatever a pair's channel has to do now.
@@ -180,7 +184,10 @@ impl<S: Store> Mail<S> {
         if self.store.standing(theirs)? == Standing::Blocked {
             return Ok(());
         }
-        while let Some(&message) = self.store.waiting(pair, 0, 1)?.first() {
+        let mut after = 0;
+        while let Some(&message) = self.store.waiting(pair, after, 1)?.first()
+            && mem::replace(&mut after, message.key) < message.key
+        {
             let Some(content) = self.readable_content(pair, message)? else {
                 continue;
             };

@@ -175,6 +175,20 @@ async fn a_damaged_message_holds_up_no_other() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_damaged_message_that_cannot_expire_keeps_neither_the_node_busy_nor_others_alive() {
+    let mesh = Mesh::default();
+    let (alice, bob) = mesh.two().await;
+    mesh.air().deaf = vec![bob.id];
+    let brief = || Draft::from("brief").lifetime(Duration::from_secs(1));
+    alice.user().send(bob.id, brief()).await.unwrap();
+    alice.sql("UPDATE messages SET outgoing = 0").await;
+    // Virtual time stands still for as long as the node has anything to do.
+    sleep(Duration::from_secs(60)).await;
+    let id = alice.user().send(bob.id, brief()).await.unwrap();
+    alice.failed(id, bob.id, FailureReason::Expired).await;
+}
+
+#[tokio::test(start_paused = true)]
 async fn on_a_full_disk_nothing_is_queued_or_confirmed_and_the_node_recovers() {
     let mesh = Mesh::default();
     let (alice, bob) = mesh.two().await;
