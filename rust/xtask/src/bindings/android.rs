@@ -44,7 +44,7 @@ pub fn package() -> Result<()> {
             let linker = format!("CARGO_TARGET_{}_LINKER", name.to_uppercase());
             build.env(linker, &clang).arg("--");
             build.arg(format!("-Clink-arg=-Wl,-z,max-page-size={PAGE}"));
-            build.arg("-Clink-arg=-Wl,--pack-dyn-relocs=android");
+            build.arg("-Clink-arg=-Wl,--pack-dyn-relocs=android,--icf=all");
         })?;
         let built = folder.join(LIBRARY);
         let staged = staging().join("jniLibs").join(abi).join(LIBRARY);

@@ -61,9 +61,10 @@ pub fn stage_for_host(debug: bool) -> Result<()> {
 
 /// Builds and strips the library as for a phone, but for this machine, and says where it is.
 pub fn phone_library_for_host() -> Result<PathBuf> {
-    // Android's library has its relocations packed too. The jar's has not, for older C libraries.
-    let packed: &[_] = match cfg!(target_os = "linux") {
-        true => &["--", "-Clink-arg=-Wl,-z,pack-relative-relocs"],
+    // Android's linker packs relocations and folds identical functions too. The jar's library is
+    // left as it is, for older linkers and C libraries.
+    let packed: &[_] = match cfg!(all(target_os = "linux", target_arch = "x86_64")) {
+        true => &["--", "-Clink-arg=-Wl,-z,pack-relative-relocs,--icf=all"],
         false => &[],
     };
     strip(&build_for_host(packed)?)
