@@ -177,9 +177,12 @@ async fn strangers_whose_files_crawl_in_every_place_must_give_another_a_turn() {
             accept.await.unwrap();
         }
     }
+    // On so full a link a call can fail, and its place is free until the next.
+    let start = Instant::now();
+    tokio::time::sleep(2 * MINUTE).await;
     let note = scene.files.path().join("note");
     fs::write(&note, "short").unwrap();
-    let (id, start) = (scene.offer(note.into()).await, Instant::now());
+    let id = scene.offer(note.into()).await;
     scene.accept(id).await;
     assert_eq!(received(&scene.bob).await.id, id);
     let waited = start.elapsed();

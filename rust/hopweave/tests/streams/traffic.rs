@@ -59,7 +59,7 @@ pub async fn open(from: &Node, to: &Node) -> (Stream, Stream) {
 pub async fn read_error(stream: &mut Stream) -> StreamError {
     let (patience, mut data) = (Duration::from_secs(600), Vec::new());
     let read = timeout(patience, stream.read_to_end(&mut data)).await;
-    read.expect("the stream's end").unwrap_err().into()
+    read.unwrap().unwrap_err().into()
 }
 
 /// Counts the bytes that are sent on a medium from now on.
