@@ -130,7 +130,7 @@ pub fn convert(event: Source, run: &Run) -> Option<Event> {
         },
         Source::PeerSeen { id, .. } => Event::PeerSeen { id: id.to_string() },
         Source::PeerLost { id, .. } => Event::PeerLost { id: id.to_string() },
-        Source::LinkState(status) => Event::LinkChanged {
+        Source::LinkChanged(status) => Event::LinkChanged {
             status: run.link_status(status)?,
         },
         Source::LinkWarning(warning) => Event::LinkWarning {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, SystemTime};
 
-use hopweave::{MessageId, Status};
+use hopweave::MessageId;
 
 use crate::error::{NodeError, Result};
 
@@ -110,9 +110,9 @@ impl From<hopweave::Message> for ChatMessage {
             body: message.body,
             file: message.file.map(Attachment::from),
             status: match message.status {
-                Status::Delivered => MessageStatus::Delivered,
-                Status::Failed => MessageStatus::Failed,
-                Status::Received => MessageStatus::Received,
+                hopweave::MessageStatus::Delivered => MessageStatus::Delivered,
+                hopweave::MessageStatus::Failed => MessageStatus::Failed,
+                hopweave::MessageStatus::Received => MessageStatus::Received,
                 _ => MessageStatus::Queued,
             },
             sent_at_ms: unix_millis(message.sent_at),
@@ -205,7 +205,6 @@ pub fn message_id(text: &str) -> Result<MessageId> {
     ))
 }
 
-/// Not UniFFI's timestamp, which needs `java.time` and so Android 8.
 fn unix_millis(time: SystemTime) -> u64 {
     let since = time.duration_since(SystemTime::UNIX_EPOCH);
     since.unwrap_or_default().as_millis() as u64

@@ -80,7 +80,7 @@ async fn relay(node: &Node, offers: &Offers) {
         if let Event::FileOffered(offer) = &event {
             offers.answer(node, offer).await;
         }
-        if let Event::LinkState(link) = event {
+        if let Event::LinkChanged(link) = event {
             let reason = link
                 .reason
                 .map(|reason| format!(" ({reason})"))

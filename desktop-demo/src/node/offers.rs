@@ -7,7 +7,7 @@ use std::{
 };
 
 use bytesize::ByteSize;
-use hopweave::{Error, FileState, Message, Node, Status};
+use hopweave::{Error, FileState, Message, MessageStatus, Node};
 
 use crate::problem::Problem;
 
@@ -33,7 +33,7 @@ impl Offers {
     /// Answers, unless the message is not an offer that still waits for that.
     pub async fn answer(&self, node: &Node, offer: &Message) {
         let Some(file) = &offer.file else { return };
-        if file.state != FileState::Offered || offer.status != Status::Received {
+        if file.state != FileState::Offered || offer.status != MessageStatus::Received {
             return;
         }
         if let Err(error) = self.decide(node, offer, file.size).await {

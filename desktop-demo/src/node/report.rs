@@ -32,7 +32,7 @@ pub fn event(event: &Event) -> Option<Value> {
         }
         Event::PeerSeen { id, .. } => ("peer_seen", json!({"id": id})),
         Event::PeerLost { id, .. } => ("peer_lost", json!({"id": id})),
-        Event::LinkState(status) => ("link", link(status)),
+        Event::LinkChanged(status) => ("link", link(status)),
         Event::LinkWarning(warning) => (
             "link_warning",
             json!({

@@ -16,8 +16,24 @@
 //! # }
 //! ```
 //!
-//! Start with [`Node`]. [`User`] has files, contacts and history, and [`link`] is for carrying
-//! the mesh over something new. Logs go to [`tracing`], and hold no key or plaintext.
+//! | to | see |
+//! | --- | --- |
+//! | start a node, and choose its links | [`Node`], [`Builder`] |
+//! | learn what happens | [`Event`], [`Node::next_event`] |
+//! | send messages and files, and keep contacts | [`User`], [`Draft`], [`FileDraft`], [`Invite`] |
+//! | exchange bytes while both ends are there | [`Node::connect`], [`Node::listen`] |
+//! | seal what is on disk | [`StorageKey`] |
+//! | carry the mesh over something new, or test with no network | [`link`] |
+//!
+//! A node runs on the app's tokio runtime, which needs I/O and timers. Logs go to [`tracing`], and
+//! hold no key or plaintext.
+//!
+//! # Features
+//!
+//! Both are on by default.
+//!
+//! - `desktop-ble`: the Bluetooth radio of Linux, macOS and Windows.
+//! - `mdns`: the LAN link's own mDNS, for apps that give it no [`link::Discovery`].
 
 mod budget;
 mod error;
@@ -43,6 +59,6 @@ pub use hopweave_proto::{Id, ParseIdError, PowerProfile};
 pub use identity::{Contact, Identity, Invite, ParseInviteError, Submitted, User};
 pub use mesh::{Neighbour, Pong, Route};
 pub use node::{Builder, Node};
-pub use post::{Broadcast, Draft, Message, MessageId, Page, Status};
+pub use post::{Broadcast, Draft, Message, MessageId, MessageStatus, Page};
 pub use store::StorageKey;
 pub use stream::{DialOptions, Incoming, Listener, Stream, StreamError};

@@ -81,14 +81,14 @@ impl Board {
     }
 
     pub fn link_state(&self, status: LinkStatus) {
-        self.set(Topic::Link(status.id), Some(Event::LinkState(status)));
+        self.set(Topic::Link(status.id), Some(Event::LinkChanged(status)));
     }
 
     /// Forgets a link, without an event: the app removed it, so it knows.
     pub fn link_removed(&self, id: LinkId) {
         self.change(|state| {
             state.topics.retain(|_, event| match event {
-                Event::LinkState(status) => status.id != id,
+                Event::LinkChanged(status) => status.id != id,
                 Event::LinkWarning(warning) => warning.link != id,
                 _ => true,
             });

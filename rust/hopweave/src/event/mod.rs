@@ -98,7 +98,7 @@ pub enum Event {
         id: Id,
     },
     /// A link was added, or its state changed.
-    LinkState(LinkStatus),
+    LinkChanged(LinkStatus),
     /// A part of a link, such as one interface, does not work. The rest goes on.
     LinkWarning(LinkWarning),
     /// The store failed. While it cannot be written, nothing is received or confirmed; senders

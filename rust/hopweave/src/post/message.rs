@@ -131,7 +131,7 @@ pub struct Message {
     /// The file that it stands for, if any. The body is then empty.
     pub file: Option<Attachment>,
     /// How far it had got when it was read.
-    pub status: Status,
+    pub status: MessageStatus,
     /// When it was written, by the sender's clock, which may be years out.
     pub sent_at: SystemTime,
     /// When this node stored it, by its own clock.
@@ -162,7 +162,7 @@ impl fmt::Debug for Message {
 /// How far a [`Message`] has got.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Status {
+pub enum MessageStatus {
     /// It is in the outbox, or is a file that has not arrived yet.
     Queued,
     /// The recipient has confirmed that it is stored.
@@ -174,7 +174,7 @@ pub enum Status {
 }
 
 /// Shows `queued`, `delivered`, `failed` or `received`.
-impl fmt::Display for Status {
+impl fmt::Display for MessageStatus {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {
             Self::Queued => "queued",

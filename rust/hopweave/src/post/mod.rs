@@ -27,7 +27,7 @@ use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-pub use self::message::{Broadcast, Draft, Message, Page, Status};
+pub use self::message::{Broadcast, Draft, Message, MessageStatus, Page};
 pub(crate) use self::{
     counter::{Answer, Counter},
     desk::Desk,

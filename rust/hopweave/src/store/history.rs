@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     error::Fault,
-    post::{Message, Page, Status},
+    post::{Message, MessageStatus, Page},
 };
 
 impl Store {
@@ -65,10 +65,10 @@ impl Store {
     pub(super) fn message_at(&self, row: &Row) -> Result<Message, Fault> {
         let (pair, id) = pair_and_id(row)?;
         let (status, from) = match row.get::<_, String>(4)?.as_str() {
-            "Q" | "O" => (Status::Queued, pair.user),
-            "D" => (Status::Delivered, pair.user),
-            "F" => (Status::Failed, pair.user),
-            "R" => (Status::Received, pair.peer),
+            "Q" | "O" => (MessageStatus::Queued, pair.user),
+            "D" => (MessageStatus::Delivered, pair.user),
+            "F" => (MessageStatus::Failed, pair.user),
+            "R" => (MessageStatus::Received, pair.peer),
             _ => return Err(Fault::DAMAGED),
         };
         let sealed: Vec<u8> = row.get(6)?;

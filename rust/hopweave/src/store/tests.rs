@@ -14,7 +14,7 @@ use rusqlite::StatementStatus;
 use tempfile::TempDir;
 
 use super::{Mark, Store};
-use crate::{Error, Identity, Page, Status};
+use crate::{Error, Identity, MessageStatus, Page};
 
 pub(super) fn open() -> (Store, Id, TempDir) {
     let (dir, user) = (tempfile::tempdir().unwrap(), Identity::generate());
@@ -229,7 +229,7 @@ fn an_id_that_was_guessed_masks_no_other_message() {
     store.enqueue(bob, id(3), &content, Age(1)).unwrap();
     let history = store.history(bob, &Page::last(2)).unwrap();
     let statuses = Vec::from_iter(history.iter().map(|message| message.status));
-    assert_eq!(statuses, [Status::Received, Status::Queued]);
+    assert_eq!(statuses, [MessageStatus::Received, MessageStatus::Queued]);
 }
 
 #[test]

@@ -51,7 +51,7 @@ pub async fn within(limit: Duration, mut holds: impl AsyncFnMut() -> bool) -> Du
 }
 
 pub async fn ble_becomes(device: &Device, state: LinkState) {
-    let is_ble = |event: &Event| matches!(event, Event::LinkState(it) if it.module == "ble" && it.state == state);
+    let is_ble = |event: &Event| matches!(event, Event::LinkChanged(it) if it.module == "ble" && it.state == state);
     device.wait_for(is_ble).await;
 }
 

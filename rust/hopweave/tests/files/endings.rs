@@ -2,7 +2,7 @@
 
 use std::{fs, io::Write};
 
-use hopweave::{Error, FailureReason, FileState, Page, Status};
+use hopweave::{Error, FailureReason, FileState, MessageStatus, Page};
 use tokio::time::{sleep, timeout};
 
 use crate::scene::{MINUTE, Scene, offered, outcome, progress};
@@ -29,7 +29,7 @@ async fn a_declined_file_fails_at_both_ends_for_good() {
     let file = sent.file.unwrap();
     assert_eq!(
         (sent.status, file.state),
-        (Status::Failed, FileState::Failed)
+        (MessageStatus::Failed, FileState::Failed)
     );
     assert_eq!(file.failure, Some(FailureReason::Declined));
 }

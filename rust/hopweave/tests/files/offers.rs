@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use hopweave::{Error, Event, FileState, Identity, MessageId, Page, Status};
+use hopweave::{Error, Event, FileState, Identity, MessageId, MessageStatus, Page};
 use tokio::time::Instant;
 
 use crate::scene::{MINUTE, Scene, names, next, offered, outcome, received};
@@ -20,7 +20,7 @@ async fn a_file_has_its_place_in_history_and_holds_up_no_text() {
     alice.deliver(bob.id(), "after").await;
 
     let waiting = alice.user().transfers().await.unwrap().remove(0);
-    assert_eq!((waiting.id, waiting.status), (id, Status::Queued));
+    assert_eq!((waiting.id, waiting.status), (id, MessageStatus::Queued));
     assert_eq!(waiting.file.unwrap().state, FileState::Offered);
     scene.accept(id).await;
     scene.accept(id).await;
@@ -28,8 +28,8 @@ async fn a_file_has_its_place_in_history_and_holds_up_no_text() {
     assert_eq!(names(&scene.inbox()), ["picture.jpg"]);
 
     for (node, peer, status, path) in [
-        (alice, bob.id(), Status::Delivered, scene.source()),
-        (bob, alice.id(), Status::Received, path),
+        (alice, bob.id(), MessageStatus::Delivered, scene.source()),
+        (bob, alice.id(), MessageStatus::Received, path),
     ] {
         let history = node.history(peer, Page::last(9)).await.unwrap();
         let texts: Vec<_> = history.iter().map(|m| m.text().unwrap()).collect();

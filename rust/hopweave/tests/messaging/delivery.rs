@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use hopweave::{
-    Draft, Event, Id, Node, Page, Status,
+    Draft, Event, Id, MessageStatus, Node, Page,
     link::{Speed, memory::Medium},
 };
 use tokio::time::{Instant, sleep};
@@ -18,7 +18,10 @@ async fn send_numbers(node: &Node, to: Id, count: usize) {
 
 /// Checks that `to` has these numbers from `from`, once and in order, and that `from` knows it.
 async fn assert_arrived(from: &Node, to: &Node, count: usize) {
-    for (node, peer, status) in [(to, from, Status::Received), (from, to, Status::Delivered)] {
+    for (node, peer, status) in [
+        (to, from, MessageStatus::Received),
+        (from, to, MessageStatus::Delivered),
+    ] {
         let mut history = node.history(peer.id(), Page::last(999)).await.unwrap();
         history.retain(|message| message.from == from.id());
         let got = history.iter().map(|m| (m.text().unwrap().into(), m.status));

@@ -23,7 +23,7 @@ async fn links_are_added_switched_and_removed_while_the_node_runs() {
         .unwrap()
         .id;
     alice.set_link_enabled(wire, false).unwrap();
-    let off = |event: &Event| matches!(event, Event::LinkState(s) if s.id == wire && s.state == LinkState::Off);
+    let off = |event: &Event| matches!(event, Event::LinkChanged(s) if s.id == wire && s.state == LinkState::Off);
     alice.wait_for(off).await;
     alice.route_by(bob.id(), "radio").await;
 

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::sleep;
 
 use super::rig::{HOUR, Mesh, numbers, texts};
-use crate::{Page, Status};
+use crate::{MessageStatus, Page};
 
 #[tokio::test(start_paused = true)]
 async fn loss_reordering_repeats_and_crashes_lose_and_double_nothing() {
@@ -26,7 +26,7 @@ async fn loss_reordering_repeats_and_crashes_lose_and_double_nothing() {
             let all = node.user().history(peer, Page::last(999)).await.unwrap();
             let (sent, got): (Vec<_>, _) = all.into_iter().partition(|m| m.from == node.id);
             assert_eq!(texts(&got), numbers(0..40), "seed {seed}");
-            assert!(sent.iter().all(|m| m.status == Status::Delivered));
+            assert!(sent.iter().all(|m| m.status == MessageStatus::Delivered));
         }
     }
 }

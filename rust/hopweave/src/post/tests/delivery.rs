@@ -3,7 +3,7 @@ use std::time::Duration;
 use tokio::time::sleep;
 
 use super::rig::{HOUR, Mesh, config, holds, numbers, texts};
-use crate::{Draft, Error, Event, FailureReason, Identity, Page, Status, post::PostConfig};
+use crate::{Draft, Error, Event, FailureReason, Identity, MessageStatus, Page, post::PostConfig};
 
 #[tokio::test(start_paused = true)]
 async fn a_message_to_a_bare_id_arrives_and_is_confirmed() {
@@ -21,7 +21,7 @@ async fn a_message_to_a_bare_id_arrives_and_is_confirmed() {
     );
     alice.delivered(id).await;
     let sent = alice.user().history(bob.id, Page::last(9)).await.unwrap();
-    assert_eq!(sent[0].status, Status::Delivered);
+    assert_eq!(sent[0].status, MessageStatus::Delivered);
 }
 
 #[tokio::test(start_paused = true)]
@@ -99,7 +99,7 @@ async fn a_lifetime_runs_on_across_a_restart() {
     alice.failed(id, to, FailureReason::Expired).await;
     assert!((90..=100).contains(&restarted.elapsed().as_secs()));
     let history = alice.user().history(to, Page::last(1)).await.unwrap();
-    assert_eq!(history[0].status, Status::Failed);
+    assert_eq!(history[0].status, MessageStatus::Failed);
 }
 
 #[tokio::test(start_paused = true)]

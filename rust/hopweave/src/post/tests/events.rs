@@ -122,7 +122,7 @@ async fn state_is_told_first_coalesced_and_without_blocked_ids() {
         board.link_state(link(LinkState::Up));
     }
     let mut events = node.events();
-    let up = Event::LinkState(link(LinkState::Up));
+    let up = Event::LinkChanged(link(LinkState::Up));
     assert_eq!(
         drain(&mut events).await,
         [up.clone(), Event::PeerSeen { id }]

@@ -5,7 +5,7 @@ use tokio::time::sleep;
 
 use super::rig::{HOUR, Mesh, Peer, config, files, holds};
 use crate::{
-    Draft, Error, Event, FailureReason, Identity, Page, Status, StorageKey,
+    Draft, Error, Event, FailureReason, Identity, MessageStatus, Page, StorageKey,
     post::{Desk, Post, PostConfig},
 };
 
@@ -246,7 +246,7 @@ async fn a_store_that_turns_read_only_reports_nothing_that_it_could_not_write() 
     assert_eq!(alice.event().await, None);
     for (node, peer) in [(&alice, bob.id), (&bob, alice.id)] {
         let last = node.user().history(peer, Page::last(1)).await.unwrap();
-        assert_eq!(last[0].status, Status::Queued);
+        assert_eq!(last[0].status, MessageStatus::Queued);
     }
 
     alice.sql("PRAGMA query_only = OFF").await;

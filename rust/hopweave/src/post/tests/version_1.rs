@@ -12,7 +12,7 @@ use tokio::time::sleep;
 
 use super::rig::{Mesh, Peer, config};
 use crate::{
-    Cursor, Draft, Event, FileState, Identity, Invite, Page, Status, StorageKey,
+    Cursor, Draft, Event, FileState, Identity, Invite, MessageStatus, Page, StorageKey,
     post::{FromMesh, PostConfig},
 };
 
@@ -248,7 +248,7 @@ async fn make_the_fixtures() {
     sleep(2 * MOMENT).await;
     assert_eq!(
         user.history(ABSENT, Page::last(1)).await.unwrap()[0].status,
-        Status::Failed
+        MessageStatus::Failed
     );
     mesh.air().deaf = vec![bob.id];
     let waiting = mesh
