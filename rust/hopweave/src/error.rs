@@ -6,7 +6,6 @@ use hopweave_proto::{ParseIdError, limits, mail::Refusal};
 use rusqlite::ErrorCode;
 
 use crate::{
-    identity::ParseInviteError,
     link::{LinkError, ParseAddressError},
     stream::StreamError,
 };
@@ -215,6 +214,27 @@ impl From<ParseAddressError> for Error {
             },
         }
     }
+}
+
+/// Why a text is not an [`Invite`](crate::Invite).
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ParseInviteError {
+    /// Nothing in it looks like an invite or an id.
+    #[error("there is no invite or id in this text")]
+    NotFound,
+    /// It holds something like an id, which is not one.
+    #[error(transparent)]
+    Id(ParseIdError),
+    /// Part of it is missing or mistyped.
+    #[error("the invite is cut short or mistyped")]
+    Checksum,
+    /// It is not what its owner signed.
+    #[error("the invite is not what its owner signed")]
+    Forged,
+    /// It was made by a later release.
+    #[error("the invite was made by a newer version of Hopweave")]
+    NewerVersion,
 }
 
 /// An error on its way out, which keeps other crates' types out of [`Error`]'s conversions.

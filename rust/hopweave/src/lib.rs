@@ -46,19 +46,23 @@ pub mod harness;
 mod identity;
 pub mod link;
 mod mesh;
+mod message;
 mod net;
 mod node;
 mod post;
 mod store;
 mod stream;
 
-pub use error::Error;
-pub use event::{Cursor, Event, Events, FailureReason};
-pub use files::{Attachment, FileDraft, FileState};
+pub use error::{Error, ParseInviteError};
+pub use event::Event;
 pub use hopweave_proto::{Id, ParseIdError, PowerProfile};
-pub use identity::{Contact, Identity, Invite, ParseInviteError, Submitted, User};
+pub use identity::{Identity, Invite};
 pub use mesh::{Neighbour, Pong, Route};
+pub use message::{
+    Attachment, Broadcast, Contact, Draft, FailureReason, FileDraft, FileState, Message, MessageId,
+    MessageStatus, Page,
+};
 pub use node::{Builder, Node};
-pub use post::{Broadcast, Draft, Message, MessageId, MessageStatus, Page};
+pub use post::{Cursor, Events, Submitted, User};
 pub use store::StorageKey;
 pub use stream::{DialOptions, Incoming, Listener, Stream, StreamError};

@@ -18,7 +18,7 @@ const WARNINGS: u64 = 32;
 
 /// What a state event is about. A later event on a topic replaces an earlier one.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Topic {
+pub(crate) enum Topic {
     Storage,
     Link(LinkId),
     /// A warning has no end, so each is a topic of its own until later ones push it out.
@@ -40,7 +40,7 @@ impl Topic {
 }
 
 #[derive(Default)]
-pub(super) struct State {
+pub(crate) struct State {
     /// The number of the last durable event.
     pub latest: u64,
     /// Rises whenever [`shown`](Self::shown) may have changed.
@@ -139,7 +139,7 @@ impl Board {
         let _ = self.watch().wait_for(|state| state.closed).await;
     }
 
-    pub(super) fn watch(&self) -> watch::Receiver<State> {
+    pub fn watch(&self) -> watch::Receiver<State> {
         self.0.subscribe()
     }
 

@@ -1,28 +1,22 @@
 //! What a node tells the app.
 
 mod board;
-mod failure;
-mod resumed;
-mod subscription;
 
 use hopweave_proto::Id;
 
-pub(crate) use self::{board::Board, resumed::Resumed};
-pub use self::{
-    failure::FailureReason,
-    subscription::{Cursor, Events},
-};
+pub(crate) use self::board::{Board, State, Topic};
 use crate::{
     error::Error,
     link::{LinkStatus, LinkWarning},
-    post::{Broadcast, Message, MessageId},
+    message::{Broadcast, FailureReason, Message, MessageId},
 };
 
 /// Something that happened.
 ///
-/// The first seven kinds are durable: they are stored with what they tell of, and can be read again
-/// from a [`Cursor`]. The others tell of a state. A subscriber first learns the current one, and
-/// one that falls behind hears only the latest.
+/// Those about the arrival, delivery or failure of a message, broadcast or file, and the offer of a
+/// file, are durable: they are stored with what they tell of, and can be read again from a
+/// [`Cursor`](crate::Cursor). The others tell of a state. A subscriber first learns the current
+/// one, and one that falls behind hears only the latest.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {

@@ -3,14 +3,13 @@
 use std::{
     fs::{self, File},
     io::{self, ErrorKind, Read, Write},
-    path::Path,
 };
 
 use sha2::{Digest as _, Sha256};
 use tokio::task::spawn_blocking;
 
 use super::frame::{Digest, Setback};
-use crate::{event::FailureReason, store::Stamp};
+use crate::{message::FailureReason, store::Stamp};
 
 /// The most of a file that one transfer holds in memory, besides its stream's buffers.
 const CHUNK: usize = 256 << 10;
@@ -92,17 +91,6 @@ impl Tape {
         self.at += length as u64;
         self
     }
-}
-
-/// Opens a file that is to be sent.
-pub(crate) fn open_source(path: &Path) -> io::Result<(File, Stamp)> {
-    // Opening a pipe would wait for its writer.
-    if !fs::metadata(path)?.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    let file = File::open(path)?;
-    let stamp = Stamp::of(&file.metadata()?);
-    Ok((file, stamp))
 }
 
 fn check(metadata: &fs::Metadata, stamp: Stamp) -> io::Result<()> {

@@ -9,7 +9,6 @@ use tracing::debug;
 use super::{
     Courier, PORT,
     disk::{Tape, unblock, write_failure},
-    dispatch::Job,
     frame::{PATIENCE, Setback},
     meter::Meter,
     partial::Partial,
@@ -18,8 +17,8 @@ use super::{
 };
 use crate::{
     error::Error,
-    event::FailureReason,
-    post::Desk,
+    message::FailureReason,
+    post::{Desk, Job},
     store::{Entry, KNOCK_LIFETIME},
     stream::{DialOptions, StreamError},
 };

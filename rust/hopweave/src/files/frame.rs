@@ -8,7 +8,7 @@ use tokio::{
     time::timeout,
 };
 
-use crate::event::FailureReason;
+use crate::message::FailureReason;
 
 /// How long either end waits for the other to say anything.
 pub(super) const PATIENCE: Duration = Duration::from_secs(60);

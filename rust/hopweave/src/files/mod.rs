@@ -5,14 +5,11 @@
 //! answers.
 
 mod disk;
-mod dispatch;
-mod draft;
 mod fetch;
 mod frame;
 #[cfg(feature = "harness")]
 pub(crate) mod fuzz;
 mod meter;
-pub(crate) mod name;
 mod partial;
 mod places;
 mod serve;
@@ -35,39 +32,25 @@ use tokio::time::sleep;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tracing::{Instrument, debug};
 
-pub use self::draft::{Attachment, FileDraft, FileState};
-pub(crate) use self::{
-    disk::open_source,
-    dispatch::{Dispatch, Orders},
-};
 use self::{
     disk::unblock,
-    dispatch::Work,
     fetch::Fetcher,
     places::{Line, Sending},
 };
 use crate::{
     error::Error,
-    event::{Board, FailureReason},
-    post::{Counter, Desk},
+    event::Board,
+    mesh::Streams,
+    message::FailureReason,
+    post::{Counter, Desk, Office, Orders, Work},
     store::{FileKey, Ledger},
-    stream::{Listener, Streams},
+    stream::Listener,
 };
 
 /// The stream port, which apps cannot use.
 const PORT: u16 = 0;
 /// How long to leave a store that cannot be written.
 const STORE_RETRY: Duration = Duration::from_secs(2);
-
-/// What the files need from the post.
-pub(crate) struct Office {
-    pub counter: Counter,
-    pub board: Board,
-    pub ledger: Ledger,
-    pub orders: Orders,
-    /// Cancelled when the node stops.
-    pub stop: CancellationToken,
-}
 
 /// What the tasks share.
 struct Courier {

@@ -9,8 +9,10 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use super::name;
 use crate::store::{Entry, Stamp, private_file, sync_folder};
+
+/// How many numbers are tried in order. Random ones follow, so that no search is long.
+const IN_ORDER: u32 = 1000;
 
 #[derive(Clone)]
 pub(super) struct Partial {
@@ -49,7 +51,7 @@ impl Partial {
             return Err(ErrorKind::InvalidData.into());
         }
         let is_free = |path: &PathBuf| fs::symlink_metadata(path).is_err();
-        for path in name::candidates(&self.wanted).filter(is_free) {
+        for path in candidates(&self.wanted).filter(is_free) {
             self.entry.set_received(&path, stamp)?;
             match rename_new(&partial, &path) {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
@@ -67,6 +69,21 @@ impl Partial {
     fn folder(&self) -> &Path {
         self.wanted.parent().unwrap_or(&self.wanted)
     }
+}
+
+/// Where a file that is meant for `wanted` may go, best first: `a.jpg`, `a (1).jpg` and so on.
+fn candidates(wanted: &Path) -> impl Iterator<Item = PathBuf> {
+    let numbers = (1..IN_ORDER).chain((0..16).map(|_| rand::random()));
+    let numbered = numbers.map(|number| {
+        let mut name = wanted.file_stem().unwrap_or_default().to_owned();
+        name.push(format!(" ({number})"));
+        if let Some(extension) = wanted.extension() {
+            name.push(".");
+            name.push(extension);
+        }
+        wanted.with_file_name(name)
+    });
+    [wanted.to_owned()].into_iter().chain(numbered)
 }
 
 /// Renames a file, but never over another.

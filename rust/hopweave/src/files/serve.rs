@@ -5,15 +5,15 @@ use tokio::{io::AsyncWriteExt, time::timeout};
 
 use super::{
     Courier,
-    disk::{Tape, open_source, read_failure, unblock},
+    disk::{Tape, read_failure, unblock},
     frame::{Frame, PATIENCE, Setback},
     meter::Meter,
     transfer,
 };
 use crate::{
-    event::FailureReason,
+    message::FailureReason,
     post::Desk,
-    store::{FileKey, Location},
+    store::{FileKey, Location, open_source},
     stream::Stream,
 };
 

@@ -12,7 +12,7 @@ use super::{
     disk::{Tape, read_failure, write_failure},
     frame::{Frame, Setback, patience},
 };
-use crate::{event::FailureReason, store::Stamp};
+use crate::{message::FailureReason, store::Stamp};
 
 /// An acknowledgement is sent after this many bytes or this long, so that on a slow radio they
 /// take little of the air.

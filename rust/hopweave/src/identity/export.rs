@@ -54,7 +54,7 @@ impl Identity {
         blocking(move || Ok(Self::open(&export, &passphrase)?)).await
     }
 
-    pub(super) async fn export(self, passphrase: &str) -> Result<Vec<u8>, Error> {
+    pub(crate) async fn export(self, passphrase: &str) -> Result<Vec<u8>, Error> {
         if passphrase.is_empty() {
             return Err(Error::EmptyPassphrase);
         }

@@ -4,14 +4,17 @@ use std::{fmt, str::FromStr};
 
 use bech32::{Bech32m, Hrp, primitives::decode::CheckedHrpstring};
 use hopweave_proto::{
-    Id, ParseIdError,
+    Id,
     mail::{Account, Name, Prekey},
     sign::{Signable, Signature, verify},
     wire,
 };
 use serde::{Deserialize, Serialize};
 
-use crate::{error::Error, link::PeerAddress};
+use crate::{
+    error::{Error, ParseInviteError},
+    link::PeerAddress,
+};
 
 const PREFIX: Hrp = Hrp::parse_unchecked("hwi");
 const VERSION: u8 = 1;
@@ -52,29 +55,8 @@ impl Signable for Encoded {
     const DOMAIN: &'static str = "invite";
 }
 
-/// Why a text is not an [`Invite`].
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum ParseInviteError {
-    /// Nothing in it looks like an invite or an id.
-    #[error("there is no invite or id in this text")]
-    NotFound,
-    /// It holds something like an id, which is not one.
-    #[error(transparent)]
-    Id(ParseIdError),
-    /// Part of it is missing or mistyped.
-    #[error("the invite is cut short or mistyped")]
-    Checksum,
-    /// It is not what its owner signed.
-    #[error("the invite is not what its owner signed")]
-    Forged,
-    /// It was made by a later release.
-    #[error("the invite was made by a newer version of Hopweave")]
-    NewerVersion,
-}
-
 impl Invite {
-    pub(super) fn check_addresses(addresses: &[String]) -> Result<(), Error> {
+    pub(crate) fn check_addresses(addresses: &[String]) -> Result<(), Error> {
         for address in addresses {
             address.parse::<PeerAddress>()?;
         }
@@ -88,7 +70,7 @@ impl Invite {
         Err(Error::InvalidAddress { reason })
     }
 
-    pub(super) fn new(account: &Account, prekey: Option<Prekey>, addresses: Vec<String>) -> Self {
+    pub(crate) fn new(account: &Account, prekey: Option<Prekey>, addresses: Vec<String>) -> Self {
         let details = Details {
             name: account.name.clone(),
             prekey,
@@ -127,11 +109,11 @@ impl Invite {
         format!("hopweave:{self}")
     }
 
-    pub(super) fn signed_name(&self) -> Option<&Name> {
+    pub(crate) fn signed_name(&self) -> Option<&Name> {
         self.details().map(|details| &details.name)
     }
 
-    pub(super) fn prekey(&self) -> Option<Prekey> {
+    pub(crate) fn prekey(&self) -> Option<Prekey> {
         self.details()?.prekey
     }
 
@@ -224,7 +206,7 @@ impl fmt::Debug for Invite {
 
 #[cfg(test)]
 mod tests {
-    use hopweave_proto::{limits, sign::Keypair};
+    use hopweave_proto::{ParseIdError, limits, sign::Keypair};
 
     use super::*;
 

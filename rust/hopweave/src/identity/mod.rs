@@ -1,9 +1,7 @@
-//! Users, invites, and moving an identity between devices.
+//! Identities, their invites, and moving one between devices.
 
 mod export;
-mod files;
 mod invite;
-mod user;
 
 use hopweave_proto::{
     Id,
@@ -12,10 +10,7 @@ use hopweave_proto::{
 };
 use zeroize::Zeroizing;
 
-pub use self::{
-    invite::{Invite, ParseInviteError},
-    user::{Submitted, User},
-};
+pub use self::invite::Invite;
 
 /// A user's secret key and display name, apart from any node.
 ///
@@ -41,17 +36,11 @@ impl Identity {
         self.keypair.id()
     }
 
+    pub(crate) fn of(Account { keypair, name, .. }: Account) -> Self {
+        Self { keypair, name }
+    }
+
     pub(crate) fn into_account(self) -> Account {
         Account::new(self.keypair, self.name)
     }
-}
-
-/// Someone whom a user has chosen to remember.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Contact {
-    /// Their id.
-    pub id: Id,
-    /// What they call themselves. Anyone may choose any name, so it proves nothing.
-    pub name: Option<String>,
 }

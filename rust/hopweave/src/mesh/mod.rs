@@ -2,12 +2,16 @@
 
 mod driver;
 mod snapshot;
+mod streams;
 
 use hopweave_proto::Id;
 use tokio::sync::{mpsc, oneshot};
 
-pub(crate) use self::driver::{Driver, Inputs};
 pub use self::snapshot::{Neighbour, Pong, Route};
+pub(crate) use self::{
+    driver::{Driver, Inputs},
+    streams::Streams,
+};
 use crate::Error;
 
 const CALL_QUEUE: usize = 64;

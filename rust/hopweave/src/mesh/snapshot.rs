@@ -52,7 +52,7 @@ impl Route {
 }
 
 /// The answer to a ping, signed by the user that was pinged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Pong {
     /// The time there and back.

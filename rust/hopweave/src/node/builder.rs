@@ -14,10 +14,9 @@ use crate::{
         Discovery, Link, PeerAddress,
         ble::{self, BleLink, Radio},
     },
-    mesh::{Driver, Inputs, Mesh},
+    mesh::{Driver, Inputs, Mesh, Streams},
     net::Network,
     post::{Post, PostConfig},
-    stream::Streams,
 };
 
 /// How many inputs may wait for the router, from the links and from the post.

@@ -13,8 +13,10 @@ use tokio_util::task::TaskTracker;
 
 pub use self::builder::Builder;
 use crate::{
-    Cursor, Draft, Error, Event, Events, Id, Identity, Message, MessageId, Page, User, mesh::Mesh,
-    net::Network, post::Post, stream::Streams,
+    Cursor, Draft, Error, Event, Events, Id, Identity, Message, MessageId, Page, User,
+    mesh::{Mesh, Streams},
+    net::Network,
+    post::Post,
 };
 
 /// A running member of the mesh.

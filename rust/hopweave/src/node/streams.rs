@@ -59,7 +59,7 @@ impl Node {
 
     /// For tests that call the reserved port.
     #[cfg(test)]
-    pub(crate) fn streams(&self) -> crate::stream::Streams {
+    pub(crate) fn streams(&self) -> crate::mesh::Streams {
         self.0.streams.clone()
     }
 }

@@ -10,11 +10,11 @@ use hopweave_proto::{
 use super::{
     ToMesh,
     counter::{Call, Write},
+    dispatch::Dispatch,
     intake::{Arrival, Envelope, Hints},
 };
 use crate::{
     error::{Error, Fault},
-    files::Dispatch,
     store::{Mark, OutboxChange, Store},
 };
 

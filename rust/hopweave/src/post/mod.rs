@@ -6,17 +6,19 @@
 
 mod counter;
 mod desk;
+mod dispatch;
 mod intake;
 mod mesh;
-mod message;
 mod olm;
+mod resumed;
+mod subscription;
 mod task;
 #[cfg(test)]
 mod tests;
+mod user;
 
 use std::path::PathBuf;
 
-pub use hopweave_proto::mail::MessageId;
 use hopweave_proto::{
     Id,
     limits::Refusals,
@@ -27,22 +29,27 @@ use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-pub use self::message::{Broadcast, Draft, Message, MessageStatus, Page};
 pub(crate) use self::{
-    counter::{Answer, Counter},
+    counter::Counter,
     desk::Desk,
+    dispatch::{Job, Office, Orders, Work},
     intake::Inlet,
     mesh::{FromMesh, ToMesh},
 };
 use self::{
+    dispatch::Dispatch,
     olm::Olm,
+    resumed::Resumed,
     task::{Clocks, Task},
+};
+pub use self::{
+    subscription::{Cursor, Events},
+    user::{Submitted, User},
 };
 use crate::{
     error::{Error, Fault, blocking},
-    event::{Board, Cursor, Event, Events, Resumed},
-    files::{Dispatch, Office, Orders},
-    identity::{Identity, User},
+    event::{Board, Event},
+    identity::Identity,
     store::{Bookmark, Ledger, StorageKey, Store},
 };
 

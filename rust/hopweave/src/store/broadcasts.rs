@@ -9,7 +9,7 @@ use rusqlite::Row;
 use super::{Store, clamped, id_at, system_time};
 use crate::{
     error::Fault,
-    post::{Broadcast, Page},
+    message::{Broadcast, Page},
 };
 
 const SELECT: &str = "SELECT number, id, author, stored_at, content FROM broadcasts b";

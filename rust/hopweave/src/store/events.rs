@@ -6,7 +6,8 @@ use rusqlite::Row;
 use super::{Store, clamped, messages::pair_and_id};
 use crate::{
     error::{Error, Fault},
-    event::{Event, FailureReason},
+    event::Event,
+    message::FailureReason,
 };
 
 /// About how much memory a page of events takes.

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     error::Fault,
-    post::{Message, MessageStatus, Page},
+    message::{Message, MessageStatus, Page},
 };
 
 impl Store {

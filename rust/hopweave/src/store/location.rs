@@ -5,7 +5,7 @@
 
 use std::{
     ffi::OsString,
-    fs::{self, Metadata},
+    fs::{self, File, Metadata},
     io,
     path::{Path, PathBuf},
     sync::Arc,
@@ -33,6 +33,17 @@ impl Stamp {
             modified: since.unwrap_or_else(|before| before.duration()).as_nanos(),
         }
     }
+}
+
+/// Opens a file that is to be sent.
+pub(crate) fn open_source(path: &Path) -> io::Result<(File, Stamp)> {
+    // Opening a pipe would wait for its writer.
+    if !fs::metadata(path)?.is_file() {
+        return Err(io::Error::other("it is not a regular file"));
+    }
+    let file = File::open(path)?;
+    let stamp = Stamp::of(&file.metadata()?);
+    Ok((file, stamp))
 }
 
 /// Where a file is now, and what it must look like to be the one that is meant.

@@ -6,7 +6,7 @@ use hopweave_proto::{
 };
 
 use super::{FileKey, FileNews, PAGE, Store, clamped, id_at, tally::Tally};
-use crate::{error::Fault, event::FailureReason};
+use crate::{error::Fault, message::FailureReason};
 
 /// What a stranger is charged for each message besides its size: the most that its rows take up.
 const MESSAGE_OVERHEAD: u64 = 512;

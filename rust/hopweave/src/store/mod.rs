@@ -2,8 +2,6 @@
 
 mod bookmark;
 mod broadcasts;
-#[cfg(test)]
-mod crowds;
 mod deleted;
 mod events;
 mod files;
@@ -41,7 +39,7 @@ pub(crate) use self::{
     files::{FileKey, FileNews, KNOCK_LIFETIME, Offer, OutboxChange},
     folder::{private_file, sync_folder},
     ledger::{Entry, Ledger},
-    location::{Location, Stamp},
+    location::{Location, Stamp, open_source},
     peers::Mark,
     seal::Cipher,
 };

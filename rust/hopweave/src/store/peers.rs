@@ -6,7 +6,10 @@ use hopweave_proto::{
 };
 
 use super::{FileNews, Store, id_at};
-use crate::{error::Fault, event::FailureReason, identity::Contact};
+use crate::{
+    error::Fault,
+    message::{Contact, FailureReason},
+};
 
 /// Something that a user says about a peer.
 #[derive(Clone, Copy)]

@@ -1,5 +1,5 @@
-//! quinn's congestion control, fitted to a path whose links are reliable and may be Bluetooth one moment and Ethernet
-//! the next.
+//! quinn's congestion control, fitted to a path whose links are reliable and may be Bluetooth one
+//! moment and Ethernet the next.
 
 use std::{
     any::Any,
@@ -18,8 +18,8 @@ use quinn_proto::{
 
 use crate::net::Lock;
 
-/// The packet size that windows are counted in. The least window is two packets, and two of the largest
-/// would be many seconds of Bluetooth.
+/// The packet size that windows are counted in. The least window is two packets, and two of the
+/// largest would be many seconds of Bluetooth.
 const SEGMENT: u16 = 1200;
 
 /// How long packets may queue before the window stops growing: short of where queues overflow.

@@ -12,7 +12,7 @@ use crate::net::Lock;
 pub(super) type Reply = oneshot::Sender<Result<(), StreamError>>;
 
 /// Where the answer to a call arrives.
-pub(super) type Answer = oneshot::Receiver<Result<(), StreamError>>;
+pub(crate) type Answer = oneshot::Receiver<Result<(), StreamError>>;
 
 /// The calls to one port. Dropping it frees the port, and leaves accepted streams alone.
 #[derive(Debug)]
@@ -64,7 +64,7 @@ pub(crate) type Screen = Box<dyn Fn(Pair) -> bool + Send>;
 type Ports = BTreeMap<(Option<Id>, u16), (mpsc::Sender<Incoming>, Screen)>;
 
 /// A node's listeners, or `None` once it has stopped.
-pub(super) struct Listeners(Lock<Option<Ports>>);
+pub(crate) struct Listeners(Lock<Option<Ports>>);
 
 impl Listeners {
     pub fn new() -> Self {

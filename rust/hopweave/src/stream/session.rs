@@ -11,13 +11,13 @@ use hopweave_proto::{
     Id,
     mesh::{
         Metric,
-        label::{GroupError, GroupId},
+        label::{DialOptions, GroupError, GroupId},
     },
 };
 use quinn_proto::{Event, StreamId, VarInt};
 
 use super::{
-    DialOptions, StreamError,
+    StreamError,
     flow::Call,
     handle::Ends,
     mux::Mux,

@@ -11,14 +11,14 @@ use hopweave_proto::{
     limits::{Limit, Refusals, STREAM_MEMORY, STREAM_SESSIONS, STREAM_SESSIONS_BY_PEER, STREAMS},
     mesh::{
         Metric, Router,
-        label::{Descriptor, GroupEvent, GroupId},
+        label::{Descriptor, DialOptions, GroupEvent, GroupId},
     },
     sign::Keypair,
 };
 use tokio::sync::{Semaphore, oneshot};
 
 use super::{
-    DialOptions, Stream, StreamError,
+    Stream, StreamError,
     flow::Call,
     handle::{Ends, Pipes},
     listener::{Answer, Listeners},
@@ -100,7 +100,7 @@ impl Switchboard {
         }
     }
 
-    pub(super) fn listeners(&self) -> Arc<Listeners> {
+    pub fn listeners(&self) -> Arc<Listeners> {
         self.commons.listeners.clone()
     }
 
@@ -143,7 +143,7 @@ impl Switchboard {
     }
 
     /// Places a call. The stream is of no use until the answer has come.
-    pub(super) fn call(
+    pub fn call(
         &mut self,
         carrier: &mut Carrier,
         from: Id,
@@ -164,7 +164,7 @@ impl Switchboard {
             Some((&group, _)) => group,
             None => {
                 self.make_room(carrier, STREAM_SESSIONS, |it| it.options.is_some())?;
-                (carrier.router).dial(carrier.time, from, to, GROUP_PORT, options.for_router())
+                (carrier.router).dial(carrier.time, from, to, GROUP_PORT, options)
             }
         };
         let new = || Session::new(group, credentials, to, Some(options));

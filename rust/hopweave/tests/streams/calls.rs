@@ -64,14 +64,14 @@ async fn each_way_for_a_call_to_fail_has_its_own_error() {
 async fn dial_options_limit_the_routes() {
     let (_medium, [alice, _, bob]) = &settled_line().await;
     let _listener = bob.listen(PORT).unwrap();
-    let usual = DialOptions::default();
+    let usual = DialOptions::default;
     for (options, error) in [
-        (usual.hops(1..=1), StreamError::Unreachable),
-        (usual.routes(2..=2), StreamError::Unreachable),
-        (usual.hops(0..=3), StreamError::InvalidOptions),
-        (usual.routes(1..=5), StreamError::InvalidOptions),
+        (usual().hops(1..=1), StreamError::Unreachable),
+        (usual().routes(2..=2), StreamError::Unreachable),
+        (usual().hops(0..=3), StreamError::InvalidOptions),
+        (usual().routes(1..=5), StreamError::InvalidOptions),
     ] {
-        let call = alice.connect_as(alice.user(), bob.id(), PORT, options);
+        let call = alice.connect_as(alice.user(), bob.id(), PORT, options.clone());
         assert_eq!(call.await.unwrap_err(), error, "{options:?}");
     }
 }

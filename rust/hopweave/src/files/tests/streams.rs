@@ -16,12 +16,12 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, duplex, split};
 use crate::{
     FailureReason, Identity,
     files::{
-        disk::{Tape, open_source, read_failure, write_failure},
+        disk::{Tape, read_failure, write_failure},
         frame::{Frame, PATIENCE, Setback},
         partial::Partial,
         transfer,
     },
-    store::{FileKey, Ledger, Store},
+    store::{FileKey, Ledger, Store, open_source},
 };
 
 const SIZE: u64 = 600_000;

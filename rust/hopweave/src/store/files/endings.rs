@@ -11,8 +11,7 @@ use hopweave_proto::{
 use super::{FileKey, FileNews, OutboxChange, Row, notes::Verdict};
 use crate::{
     error::{Error, Fault},
-    event::FailureReason,
-    files::FileState,
+    message::{FailureReason, FileState},
     store::{Location, Store, clamped, peers::ids},
 };
 

@@ -19,8 +19,7 @@ pub(crate) use self::notes::{KNOCK_LIFETIME, OutboxChange};
 use super::{Location, Store, messages::pair_and_id};
 use crate::{
     error::Fault,
-    event::FailureReason,
-    files::{Attachment, FileState, name},
+    message::{Attachment, FailureReason, FileState, file_name},
 };
 
 /// The body of the message that offers a file.
@@ -116,7 +115,7 @@ impl Store {
         let is_there = row.outgoing || row.state == FileState::Complete;
         let location = self.location(&row).filter(|_| is_there);
         Ok(Attachment {
-            name: name::safe(&offer.name),
+            name: file_name::safe(&offer.name),
             size: offer.size,
             state: row.state,
             failure: row.failure,

@@ -10,8 +10,7 @@ use hopweave_proto::{
 use super::{FileKey, FileNews, Offer, Pool, Row};
 use crate::{
     error::{Error, Fault},
-    event::FailureReason,
-    files::{FileState, name},
+    message::{FailureReason, FileState, file_name},
     store::{Location, Store, clamped},
 };
 
@@ -80,7 +79,7 @@ impl Store {
             FileState::Accepted | FileState::Complete => return Ok(()),
             FileState::Failed => return Err(Error::FileEnded.into()),
         }
-        let target = target(&name::safe(&self.offer(row.key)?.name));
+        let target = target(&file_name::safe(&self.offer(row.key)?.name));
         self.set_location(row.key, &Location::new(target, None))?;
         self.announce(row.accepted());
         self.mark_accepted(&row)

@@ -14,10 +14,8 @@ use hopweave_proto::{
 use super::User;
 use crate::{
     error::{Error, blocking},
-    event::FailureReason,
-    files::{FileDraft, name, open_source},
-    post::Message,
-    store::{Location, Offer},
+    message::{FailureReason, FileDraft, Message, file_name},
+    store::{Location, Offer, open_source},
 };
 
 impl User {
@@ -37,7 +35,7 @@ impl User {
                 .to_string_lossy()
                 .into()
         };
-        let name = name::safe(&draft.name.unwrap_or_else(own_name));
+        let name = file_name::safe(&draft.name.unwrap_or_else(own_name));
         let (path, stamp) = with_path(path, |path| {
             let (_, stamp) = open_source(&path)?;
             Ok((path, stamp))

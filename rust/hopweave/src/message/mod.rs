@@ -1,16 +1,26 @@
-//! Messages as the app writes and reads them.
+//! Messages, files and contacts, as the app writes and reads them.
+
+mod contact;
+mod failure;
+mod file;
+pub(crate) mod file_name;
 
 use std::{
     fmt,
     time::{Duration, SystemTime},
 };
 
+pub use hopweave_proto::mail::MessageId;
 use hopweave_proto::{
     Id, limits,
-    mail::{Content, DEFAULT_HOPS, DEFAULT_LIFETIME, MessageId},
+    mail::{Content, DEFAULT_HOPS, DEFAULT_LIFETIME},
 };
 
-use crate::files::Attachment;
+pub use self::{
+    contact::Contact,
+    failure::FailureReason,
+    file::{Attachment, FileDraft, FileState},
+};
 
 /// A message or broadcast to be sent. A string converts to a text, and bytes to a binary body.
 ///

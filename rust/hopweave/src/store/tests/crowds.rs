@@ -15,8 +15,11 @@ use hopweave_proto::{
 };
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::{Mark, Offer, PAGE, Store, tests::open};
-use crate::Page;
+use super::open;
+use crate::{
+    Page,
+    store::{Mark, Offer, PAGE, Store},
+};
 
 fn number(store: &Store, sql: &str) -> u64 {
     store.cell(sql, ()).unwrap().unwrap()

@@ -1,13 +1,9 @@
 //! Turning what a peer calls a file into a name that can do no harm.
 
-use std::path::{Path, PathBuf};
-
 /// Leaves room for a number within the 255 bytes that file systems allow.
 const MAX_NAME: usize = 200;
 /// A longer ending is not taken for an extension.
 const MAX_EXTENSION: usize = 16;
-/// How many numbers are tried in order. Random ones follow, so that no search is long.
-const IN_ORDER: u32 = 1000;
 
 /// One visible path component that means nothing special on Linux, macOS or Windows.
 pub(crate) fn safe(claimed: &str) -> String {
@@ -19,21 +15,6 @@ pub(crate) fn safe(claimed: &str) -> String {
     } else {
         name
     }
-}
-
-/// Where a file that is meant for `wanted` may go, best first: `a.jpg`, `a (1).jpg` and so on.
-pub(super) fn candidates(wanted: &Path) -> impl Iterator<Item = PathBuf> {
-    let numbers = (1..IN_ORDER).chain((0..16).map(|_| rand::random()));
-    let numbered = numbers.map(|number| {
-        let mut name = wanted.file_stem().unwrap_or_default().to_owned();
-        name.push(format!(" ({number})"));
-        if let Some(extension) = wanted.extension() {
-            name.push(".");
-            name.push(extension);
-        }
-        wanted.with_file_name(name)
-    });
-    [wanted.to_owned()].into_iter().chain(numbered)
 }
 
 /// A leading dot hides a file, and Windows drops trailing dots and spaces.
@@ -75,9 +56,9 @@ fn shorten(name: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use std::path::Component;
+    use std::path::{Component, Path};
 
-    use proptest::prelude::*;
+    use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
 
@@ -113,6 +94,11 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            ..ProptestConfig::default()
+        })]
+
         #[test]
         fn any_name_is_one_short_component(claimed in r"([./\\ :]|nul|\PC{0,90}|\p{Cc}){0,8}") {
             let name = safe(&claimed);

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use crate::{event::FailureReason, post::Draft};
+use super::{Draft, FailureReason};
 
 /// A file to be sent. A path converts to one.
 ///

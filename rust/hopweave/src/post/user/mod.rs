@@ -1,5 +1,7 @@
 //! What a user can do.
 
+mod files;
+
 use std::{
     fmt,
     pin::Pin,
@@ -11,10 +13,14 @@ use hopweave_proto::{
     mail::{MessageId, Pair, Store as _},
 };
 
-use super::{Contact, Identity, Invite};
+use super::{
+    Desk,
+    counter::{Answer, Counter},
+};
 use crate::{
     error::{Error, Fault},
-    post::{Answer, Broadcast, Counter, Desk, Draft, Message, Page},
+    identity::{Identity, Invite},
+    message::{Broadcast, Contact, Draft, Message, Page},
     store::{Mark, Store},
 };
 
@@ -29,7 +35,7 @@ pub struct User {
 }
 
 impl User {
-    pub(crate) fn new(id: Id, counter: Counter) -> Self {
+    pub(super) fn new(id: Id, counter: Counter) -> Self {
         Self { id, counter }
     }
 
@@ -184,12 +190,10 @@ impl User {
     pub async fn export(&self, passphrase: &str) -> Result<Vec<u8>, Error> {
         let id = self.id;
         let account = self.counter.read(move |mail| Ok(mail.account(id)?.clone()));
-        let account = account.await.await?;
-        let (keypair, name) = (account.keypair, account.name);
-        Identity { keypair, name }.export(passphrase).await
+        Identity::of(account.await.await?).export(passphrase).await
     }
 
-    pub(super) fn with(&self, peer: Id) -> Pair {
+    fn with(&self, peer: Id) -> Pair {
         let user = self.id;
         Pair { user, peer }
     }
@@ -199,7 +203,7 @@ impl User {
         self.write(move |desk| desk.mark(pair, mark, on)).await
     }
 
-    pub(super) async fn write<T: Send + 'static>(
+    async fn write<T: Send + 'static>(
         &self,
         work: impl FnOnce(&mut Desk) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Error> {
@@ -211,7 +215,7 @@ impl User {
         self.counter.submit(as_user).await.await
     }
 
-    pub(super) async fn read<T: Send + 'static>(
+    async fn read<T: Send + 'static>(
         &self,
         query: impl FnOnce(&Store) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Error> {

@@ -10,13 +10,25 @@ use hopweave_proto::mail::Pair;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
+use super::Counter;
 use crate::{
+    event::Board,
     net::Lock,
-    store::{FileKey, FileNews},
+    store::{FileKey, FileNews, Ledger},
 };
 
+/// What the tasks need from the post.
+pub(crate) struct Office {
+    pub counter: Counter,
+    pub board: Board,
+    pub ledger: Ledger,
+    pub orders: Orders,
+    /// Cancelled when the node stops.
+    pub stop: CancellationToken,
+}
+
 /// An accepted file, for a task to fetch.
-pub(super) struct Job {
+pub(crate) struct Job {
     pub file: FileKey,
     pub from_stranger: bool,
     /// Cancelled once the store says that the file has ended.
@@ -27,7 +39,7 @@ pub(super) struct Job {
 
 /// Work that has yet to be started. The quotas on open files bound it.
 #[derive(Default)]
-pub(super) struct Work {
+pub(crate) struct Work {
     pub jobs: Vec<Job>,
     /// Whether history was deleted, so that the ledger should forget what it can.
     pub tidy: bool,
@@ -43,12 +55,12 @@ pub(crate) struct Orders {
 
 impl Orders {
     /// Whether the peer has a file of the user's to come for.
-    pub(super) fn has_offered(&self, pair: Pair) -> bool {
+    pub fn has_offered(&self, pair: Pair) -> bool {
         let theirs = (pair, i64::MIN)..=(pair, i64::MAX);
         self.offered.lock().range(theirs).next().is_some()
     }
 
-    pub(super) fn take(&self) -> Work {
+    pub fn take(&self) -> Work {
         let mut taken = Work::default();
         self.work.send_if_modified(|work| {
             taken = mem::take(work);
@@ -57,7 +69,7 @@ impl Orders {
         taken
     }
 
-    pub(super) async fn arrived(&self) {
+    pub async fn arrived(&self) {
         let any = |work: &Work| work.tidy || !work.jobs.is_empty();
         let _ = self.work.subscribe().wait_for(any).await;
     }
@@ -110,7 +122,7 @@ impl Dispatch {
     }
 
     /// Gives a file to a new task, and stops any that had it.
-    pub(super) fn enlist(&mut self, file: FileKey) -> (CancellationToken, watch::Receiver<()>) {
+    pub fn enlist(&mut self, file: FileKey) -> (CancellationToken, watch::Receiver<()>) {
         self.dismiss(file.number);
         let (ended, (answered, answers)) = (CancellationToken::new(), watch::channel(()));
         let task = Running {

@@ -1,18 +1,17 @@
 //! The subscription that carries on where the last run left off.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
+use tokio::sync::Mutex;
 use tracing::debug;
 
-use super::{Cursor, Event, Events};
-use crate::{error::blocking, store::Bookmark};
+use super::{Cursor, Events};
+use crate::{error::blocking, event::Event, net::Lock, store::Bookmark};
 
 /// An event counts as handled when the app asks for the next, or stops the node cleanly. So a
 /// crash repeats at most the event that was in hand, and skips none.
 pub(crate) struct Resumed {
-    events: tokio::sync::Mutex<Events>,
+    events: Mutex<Events>,
     /// `None` once the node is stopping.
-    progress: Mutex<Option<Progress>>,
+    progress: Lock<Option<Progress>>,
 }
 
 struct Progress {
@@ -35,27 +34,27 @@ impl Resumed {
     pub fn new(events: Events, bookmark: Bookmark) -> Self {
         let given = bookmark.get();
         Self {
-            events: tokio::sync::Mutex::new(events),
-            progress: Mutex::new(Some(Progress { bookmark, given })),
+            events: Mutex::new(events),
+            progress: Lock::new(Some(Progress { bookmark, given })),
         }
     }
 
     pub async fn next(&self) -> Option<Event> {
         let mut events = self.events.lock().await;
-        self.progress().as_mut()?.mark_handled();
+        self.progress.lock().as_mut()?.mark_handled();
         let event = events.next().await?;
-        self.progress().as_mut()?.given = events.cursor().into();
+        self.progress.lock().as_mut()?.given = events.cursor().into();
         Some(event)
     }
 
     /// The place after the last event that counts as handled, until the node stops.
     pub fn handled(&self) -> Option<Cursor> {
-        Some(self.progress().as_ref()?.bookmark.get().into())
+        Some(self.progress.lock().as_ref()?.bookmark.get().into())
     }
 
     /// Counts the events up to `cursor` as handled. It never goes back.
     pub fn mark_handled(&self, cursor: Cursor) {
-        if let Some(progress) = &mut *self.progress()
+        if let Some(progress) = &mut *self.progress.lock()
             && u64::from(cursor) >= progress.given
         {
             progress.given = cursor.into();
@@ -65,7 +64,7 @@ impl Resumed {
 
     /// Counts the event in hand as handled. The future makes that survive a loss of power.
     pub fn close(&self) -> impl Future<Output = ()> {
-        let mut progress = self.progress().take();
+        let mut progress = self.progress.lock().take();
         progress.iter_mut().for_each(Progress::mark_handled);
         async move {
             if let Some(Progress { bookmark, .. }) = progress
@@ -74,9 +73,5 @@ impl Resumed {
                 debug!(%error, "events may be repeated after a loss of power");
             }
         }
-    }
-
-    fn progress(&self) -> MutexGuard<'_, Option<Progress>> {
-        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

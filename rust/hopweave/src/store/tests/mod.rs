@@ -1,5 +1,7 @@
 //! Quotas, and what the store costs as it fills.
 
+mod crowds;
+
 use std::time::Duration;
 
 use hopweave_proto::{

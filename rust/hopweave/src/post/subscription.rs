@@ -11,13 +11,10 @@ use tokio::{
     time::{Instant, sleep_until},
 };
 
-use super::{
-    Event,
-    board::{Board, State, Topic},
-};
+use super::counter::{Answer, Counter};
 use crate::{
     error::Error,
-    post::{Answer, Counter},
+    event::{Board, Event, State, Topic},
 };
 
 /// How long to leave a store that could not be read.
@@ -64,7 +61,7 @@ pub struct Events {
 }
 
 impl Events {
-    pub(crate) fn new(board: &Board, counter: Counter, after: Cursor) -> Self {
+    pub(super) fn new(board: &Board, counter: Counter, after: Cursor) -> Self {
         let state = board.watch();
         let after = after.0.min(state.borrow().latest);
         Self {
