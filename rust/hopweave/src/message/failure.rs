@@ -80,9 +80,11 @@ mod tests {
 
     #[test]
     fn every_reason_keeps_its_code_and_name() {
-        for (reason, code, name) in REASONS {
+        let released = "expired blocked damaged declined cancelled too_many_offers \
+                        source_changed source_unreadable disk_full unwritable";
+        for (code, name) in (1..).zip(released.split(' ')) {
+            let reason = FailureReason::from_code(code);
             assert_eq!((reason.code(), reason.to_string()), (code, name.into()));
-            assert_eq!(FailureReason::from_code(code), reason);
         }
         assert_eq!(FailureReason::from_code(99), FailureReason::Cancelled);
     }

@@ -88,8 +88,7 @@ impl Store {
              PRAGMA cache_size = -1024;
              PRAGMA synchronous = FULL;
              PRAGMA fullfsync = ON;
-             PRAGMA secure_delete = ON;
-             PRAGMA foreign_keys = ON;",
+             PRAGMA secure_delete = ON;",
         )?;
         schema::migrate(&mut db, version, schema::STEPS)?;
         Ok(Self {

@@ -130,6 +130,56 @@ async fn an_old_database_ends_up_with_the_schema_of_a_new_one() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_folder_with_no_storage_key_is_sealed_under_zeros() {
+    let mesh = Mesh::default();
+    let Peer { post, id, dir } = start(&mesh, Some("alice.db"), None).await;
+    post.stop().await;
+    let [old, zeros] = [1, 0].map(|byte| Some(StorageKey::from_bytes([byte; 32])));
+    StorageKey::change(dir.path(), old, zeros).await.unwrap();
+    assert_eq!(mesh.join_in(dir).await.id, id);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_bookmark_is_read() {
+    let mesh = Mesh::default();
+    let node = mesh.join().await;
+    node.say(node.id, "two events").await;
+    node.stop().await;
+    let after_the_first = b"\0\0\0\0\0\0\0\x01\xff\xff\xff\xff\xff\xff\xff\xfe";
+    fs::write(node.dir.path().join("hopweave.bookmark"), after_the_first).unwrap();
+    let handled = mesh.restart(node).await.resumed().handled();
+    assert_eq!(handled, Some(Cursor::from(1)));
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn a_stored_path_is_read() {
+    let bob = start(&Mesh::default(), Some("bob.db"), None).await;
+    let offer = bob.user().transfers().await.unwrap().remove(0);
+    assert!(offer.file.unwrap().path.unwrap().ends_with("map.txt"));
+}
+
+#[cfg(unix)]
+#[tokio::test(start_paused = true)]
+async fn a_wipe_reads_the_ledger() {
+    let dir = tempfile::tempdir().unwrap();
+    let home = dir.path().canonicalize().unwrap();
+    let (received, list) = (home.join("map.txt"), home.join("hopweave.files/received"));
+    fs::write(&received, "north").unwrap();
+    let modified = std::time::UNIX_EPOCH + Duration::from_secs(2);
+    let file = fs::File::open(&received).unwrap();
+    file.set_modified(modified).unwrap();
+
+    let paths = [&received, &received, &home].map(|path| (0u8, path.to_str().unwrap()));
+    let record = hopweave_proto::wire::encode(&(paths, Some((5u8, 2_000_000_000u64))));
+    fs::create_dir_all(&list).unwrap();
+    let record = [&b"hopweave file 1\n"[..], &record].concat();
+    fs::write(list.join("1-0"), record).unwrap();
+    crate::post::Post::wipe_folder(home).await.unwrap();
+    assert!(!received.exists());
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_conversation_carries_on_from_the_stored_session() {
     let mesh = Mesh::default();
     let bob = start(&mesh, Some("bob.db"), None).await;

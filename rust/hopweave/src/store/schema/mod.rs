@@ -24,7 +24,11 @@ pub(super) fn version(db: &Connection) -> Result<usize, Fault> {
 }
 
 /// Takes the steps after version `from`, each in a transaction of its own.
+///
+/// Foreign keys are off until the last is done. SQLite changes a table by dropping it for a copy,
+/// which would otherwise delete every row that refers to it.
 pub(super) fn migrate(db: &mut Connection, from: usize, steps: &[&str]) -> Result<(), Fault> {
+    db.execute_batch("PRAGMA foreign_keys = OFF")?;
     for (version, step) in (1u32..).zip(steps).skip(from) {
         let transaction = db.transaction()?;
         transaction.execute_batch(step)?;
@@ -32,7 +36,7 @@ pub(super) fn migrate(db: &mut Connection, from: usize, steps: &[&str]) -> Resul
         transaction.pragma_update(None, "user_version", version)?;
         transaction.commit()?;
     }
-    Ok(())
+    Ok(db.execute_batch("PRAGMA foreign_keys = ON")?)
 }
 
 #[cfg(test)]
@@ -50,5 +54,24 @@ mod tests {
         migrate(&mut db, 1, &[one, "INSERT INTO t VALUES (2)", three]).unwrap();
         let rows = db.query_row("SELECT group_concat(n) FROM t", [], |row| row.get(0));
         assert_eq!(rows, Ok("2,3".to_owned()));
+    }
+
+    #[test]
+    fn a_step_can_rebuild_a_table_without_losing_the_rows_that_refer_to_it() {
+        let mut db = Connection::open_in_memory().unwrap();
+        migrate(&mut db, 0, STEPS).unwrap();
+        let fill = "INSERT INTO users VALUES (1, x'01', x'');
+                    INSERT INTO peers (user, id) VALUES (x'01', x'02')";
+        db.execute_batch(fill).unwrap();
+        let rebuild = "CREATE TABLE copy (number INTEGER PRIMARY KEY, id BLOB UNIQUE);
+                       INSERT INTO copy SELECT number, id FROM users;
+                       DROP TABLE users;
+                       ALTER TABLE copy RENAME TO users";
+        migrate(&mut db, STEPS.len(), &[STEPS, &[rebuild]].concat()).unwrap();
+
+        let peers = || db.query_row("SELECT count(*) FROM peers", [], |row| row.get(0));
+        assert_eq!(peers(), Ok(1));
+        db.execute_batch("DELETE FROM users").unwrap();
+        assert_eq!(peers(), Ok(0), "foreign keys are on again");
     }
 }
