@@ -3,6 +3,7 @@
 use std::{
     fs::{self, File},
     io::Write,
+    iter,
     os::unix::fs::symlink,
     path::Path,
     process::Command,
@@ -71,12 +72,14 @@ fn transfer(source: &Path, kills: &[(usize, u64)]) -> u64 {
         );
         nodes[victim].restart();
     }
-    await_progress(&mut nodes, 95);
 
+    // Each step has the harness's whole patience. Any of them may go untold.
     let [alice, bob] = &mut nodes;
+    let mut news = iter::repeat_with(|| alice.expect(json!({"message": message})));
+    let end = news.find(|event| event["event"] != "progress").unwrap();
+    assert_eq!(end["event"], "delivered", "{end}");
     let path = inbox.path().join("film");
     bob.expect(json!({"event": "file", "message": message, "from": alice.id, "path": path}));
-    alice.expect(json!({"event": "delivered", "message": message}));
     output_of(Command::new("cmp").args([source, &path]));
     assert_eq!(fs::read_dir(inbox.path()).unwrap().count(), 1);
     let peaks = nodes.each_ref().map(peak_mib);

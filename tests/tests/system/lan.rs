@@ -99,6 +99,8 @@ fn a_node_starts_with_no_interfaces_and_uses_them_as_they_come_and_go() {
         a.lan(&b, n);
         bob.expect(json!({"event": "message", "message": message}));
         alice.expect(json!({"event": "delivered", "message": message}));
+        // A peer who comes and goes between two looks at the state is not told of at all.
+        alice.expect(json!({"event": "peer_seen", "id": bob.id}));
         a.run(&format!("ip link delete lan{n}"));
         alice.expect(json!({"event": "peer_lost", "id": bob.id}));
     }

@@ -1,6 +1,11 @@
 //! Messages across several networks.
 
-use hopweave_tests::{Host, Node};
+use std::{
+    iter,
+    time::{Duration, Instant},
+};
+
+use hopweave_tests::{Host, Node, eventually};
 use serde_json::json;
 
 #[test]
@@ -21,13 +26,20 @@ fn five_nodes_in_a_line_of_networks_find_each_other_and_deliver_end_to_end() {
         (&json!(second.id), &json!(4))
     );
     assert_eq!(route["module"], "lan");
-    assert_eq!(
-        first.request(json!({"cmd": "ping", "to": last.id}))["hops"],
-        4
-    );
 
-    first.request(json!({"cmd": "broadcast", "text": "to all"}));
-    last.expect(json!({"event": "broadcast", "from": first.id, "text": "to all"}));
+    // A ping or a broadcast is sent only once, and is lost if a link is being replaced.
+    let pong = eventually("a pong", || {
+        let reply = first.request(json!({"cmd": "ping", "to": last.id}));
+        (reply["event"] == "pong").then_some(reply)
+    });
+    assert_eq!(pong["hops"], 4);
+    let heard = eventually("a broadcast", || {
+        first.request(json!({"cmd": "broadcast", "text": "to all"}));
+        let deadline = Instant::now() + Duration::from_secs(5);
+        iter::from_fn(|| last.next_event(deadline)).find(|event| event["event"] == "broadcast")
+    });
+    assert_eq!(heard["from"], first.id);
+    assert_eq!(heard["text"], "to all");
 }
 
 #[test]

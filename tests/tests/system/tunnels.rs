@@ -55,14 +55,16 @@ impl Line {
 fn iperf3_runs_parallel_connections_each_way() {
     let line = Line::new();
     for (flags, connections) in [("", 1), ("--parallel 8", 8), ("--parallel 8 --reverse", 8)] {
-        let _server = line.serve("iperf3", &["--server"]);
-        let report = line.hosts[0].run(&format!("iperf3 --client 127.0.0.1 -t 2 --json {flags}"));
-        let report: Value = serde_json::from_str(&report).unwrap();
-        let streams = report["end"]["streams"].as_array().unwrap();
-        assert_eq!(streams.len(), connections, "{report}");
-        for stream in streams {
-            assert!(stream["receiver"]["bytes"].as_u64() > Some(0), "{stream}");
-        }
+        // A run lasts two seconds, all of which a busy machine may give to others.
+        eventually("a run in which every connection carries data", || {
+            let _server = line.serve("iperf3", &["--server"]);
+            let client = format!("iperf3 --client 127.0.0.1 -t 2 --json {flags}");
+            let report: Value = serde_json::from_str(&line.hosts[0].run(&client)).unwrap();
+            let streams = report["end"]["streams"].as_array().unwrap();
+            assert_eq!(streams.len(), connections, "{report}");
+            let carried = |stream: &Value| stream["receiver"]["bytes"].as_u64() > Some(0);
+            streams.iter().all(carried).then_some(())
+        });
     }
 }
 

@@ -1,6 +1,6 @@
 //! The ways in which a file fails.
 
-use std::{fs, io::Write};
+use std::{fs, io::Write, time::SystemTime};
 
 use hopweave::{Error, FailureReason, FileState, MessageStatus, Page};
 use tokio::time::{sleep, timeout};
@@ -81,13 +81,16 @@ async fn a_source_that_vanished_or_changed_fails_at_both_ends() {
 #[tokio::test(start_paused = true)]
 async fn a_source_that_is_edited_in_mid_transfer_fails_at_both_ends() {
     let scene = Scene::fast().await;
-    let id = scene.offer(scene.draft(8_000_000)).await;
-    scene.accept(id).await;
-    progress(&scene.alice, 1).await;
+    let draft = scene.draft(8_000_000);
     let mut source = fs::File::options()
         .write(true)
         .open(scene.source())
         .unwrap();
+    // Or the edit could fall within the same tick of the file system's clock.
+    source.set_modified(SystemTime::now() - MINUTE).unwrap();
+    let id = scene.offer(draft).await;
+    scene.accept(id).await;
+    progress(&scene.alice, 1).await;
     source.write_all(b"the size stays the same").unwrap();
     scene.fails(id, FailureReason::SourceChanged).await;
 }

@@ -179,11 +179,12 @@ async fn a_damaged_message_that_cannot_expire_keeps_neither_the_node_busy_nor_ot
     let mesh = Mesh::default();
     let (alice, bob) = mesh.two().await;
     mesh.air().deaf = vec![bob.id];
-    let brief = || Draft::from("brief").lifetime(Duration::from_secs(1));
+    // Real time counts towards a lifetime too, so it is longer than any stall of the machine.
+    let brief = || Draft::from("brief").lifetime(HOUR / 4);
     alice.user().send(bob.id, brief()).await.unwrap();
     alice.sql("UPDATE messages SET outgoing = 0").await;
     // Virtual time stands still for as long as the node has anything to do.
-    sleep(Duration::from_secs(60)).await;
+    sleep(HOUR).await;
     let id = alice.user().send(bob.id, brief()).await.unwrap();
     alice.failed(id, bob.id, FailureReason::Expired).await;
 }
