@@ -15,6 +15,9 @@ pub struct Config {
     pub key: Keypair,
     /// Whether the node carries other people's packets.
     pub relay: bool,
+    /// Whether it sends scouts, which show the whole mesh whom its users write to. It passes on and
+    /// answers those of others either way.
+    pub scouts: bool,
     /// The power profile to start in.
     pub power: PowerProfile,
     /// How many other users to advertise, at most [`Config::MAX_VICINITY`].
@@ -35,14 +38,13 @@ impl Config {
     pub const DEFAULT_VICINITY: usize = 128;
     /// The largest vicinity that a neighbour is bound to accept.
     pub const MAX_VICINITY: usize = 256;
-    /// The most users that one node hosts.
-    pub const MAX_USERS: usize = 64;
 
     /// The defaults, for a node's first run.
     pub fn new(key: Keypair, seed: [u8; 32]) -> Self {
         Self {
             key,
             relay: true,
+            scouts: true,
             power: PowerProfile::default(),
             vicinity: Self::DEFAULT_VICINITY,
             epoch: 1,

@@ -10,7 +10,7 @@ use rand::{SeedableRng, rngs::StdRng};
 use super::{Config, Output, frame::Frame};
 use crate::{
     Id, Port, Time,
-    limits::Refusals,
+    limits::{Bucket, Limit, Refusals},
     sign::{Keypair, Verifier},
     wire,
 };
@@ -56,6 +56,12 @@ impl Context {
         self.epoch = self.epoch.max(floor).saturating_add(1);
         self.emit(Output::Epoch(self.epoch));
         self.epoch
+    }
+
+    /// Takes `amount` from an allowance. If it has too little, that counts as a refusal.
+    pub fn spend(&self, bucket: &mut Bucket, limit: Limit, amount: usize) -> bool {
+        let taken = bucket.take(limit, self.now, amount);
+        self.refusals.check(limit, taken.is_ok())
     }
 
     /// Sends a frame, unless it is too large. One that came in at the limit can grow as it is passed

@@ -20,7 +20,7 @@ use super::{
     tables::Tables,
     tree::Tree,
 };
-use crate::{Id, Port, PowerProfile, Time, sign::Keypair};
+use crate::{Id, Port, PowerProfile, Time, limits::USERS, sign::Keypair};
 
 /// One node's part in the mesh.
 ///
@@ -59,7 +59,7 @@ impl Router {
             locators: Locators::default(),
             labels: Labels::default(),
             echoes: Echoes::default(),
-            scouts: Scouts::new(&config.refusals),
+            scouts: Scouts::new(config.scouts, &config.refusals),
             blocked: BTreeSet::new(),
             next_beat,
             cx,
@@ -73,10 +73,10 @@ impl Router {
         self.cx.id
     }
 
-    /// Starts answering for a user, unless the node has [`Config::MAX_USERS`] already.
+    /// Starts answering for a user, unless the node has all the [`USERS`] that it may.
     pub fn host(&mut self, now: Time, key: Keypair) {
         self.cx.now = now;
-        if self.cx.users.len() < Config::MAX_USERS && !self.cx.users.contains_key(&key.id()) {
+        if self.cx.users.len() < USERS.most && !self.cx.users.contains_key(&key.id()) {
             self.cx.users.insert(key.id(), key.clone());
             self.tables.host(&self.cx, key);
             self.publisher.restart(now);

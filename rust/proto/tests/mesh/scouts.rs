@@ -231,6 +231,29 @@ fn a_second_scout_is_returned_with_its_relays_as_suspects_unless_it_was_returned
 }
 
 #[test]
+fn with_scouts_off_a_node_sends_and_returns_none_but_passes_on_and_answers_those_of_others() {
+    for (enabled, own) in [(true, 1), (false, 0)] {
+        let mut bench = Bench::with(|config| config.scouts = enabled);
+        (1..=2).for_each(|rank| _ = bench.connect(rank));
+        let eastward = |bench: &mut Bench| {
+            let sent = bench.sent(only!(Scout));
+            sent.iter().filter(|(port, _)| *port == EAST).count()
+        };
+        bench.retry(70, 4);
+        assert_eq!(eastward(&mut bench), own);
+        bench.receive(WEST, &Frame::Scout(scout(70, 1)));
+        assert_eq!(eastward(&mut bench), 1);
+
+        bench.receive(WEST, &Frame::Scout(scout(US, 2)));
+        let (port, answer) = bench.sent(only!(Packet)).remove(0);
+        assert_eq!((port, answer.protocol), (WEST, Protocol::SCOUT_ANSWER));
+        bench.receive(WEST, &Frame::Scout(scout(US, 3)));
+        assert_eq!(eastward(&mut bench), own);
+        assert_eq!(bench.way_to(7), Some((WEST, along(&[], &[]))));
+    }
+}
+
+#[test]
 fn slow_links_carry_fewer_scouts() {
     let mut bench = relay();
     let slow = bench.connect_by(3, "ble", 50);

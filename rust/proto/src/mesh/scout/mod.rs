@@ -69,6 +69,8 @@ impl Found {
 }
 
 pub(super) struct Scouts {
+    /// Whether this node sends any, for its own mail or in return for another's.
+    enabled: bool,
     spreading: Spreading,
     searches: Recent<Id, Search>,
     ways: Recent<Id, Found>,
@@ -78,8 +80,9 @@ pub(super) struct Scouts {
 }
 
 impl Scouts {
-    pub fn new(refusals: &Refusals) -> Self {
+    pub fn new(enabled: bool, refusals: &Refusals) -> Self {
         Self {
+            enabled,
             spreading: Spreading::new(refusals),
             searches: Recent::new(SCOUTED_WAYS.most),
             ways: Recent::new(SCOUTED_WAYS.most),
@@ -197,7 +200,7 @@ impl Router {
     /// Sends a scout with an `attempt` of ours, or else in return for one.
     fn scout(&mut self, from: Id, to: Id, attempt: Option<u8>, pause: Duration) {
         let (cx, scouts) = (&mut self.cx, &mut self.scouts);
-        let Some(key) = cx.users.get(&from) else {
+        let Some(key) = cx.users.get(&from).filter(|_| scouts.enabled) else {
             return;
         };
         let quest = Quest {
@@ -225,6 +228,5 @@ impl Router {
 }
 
 fn affords(bucket: &mut Bucket, limit: Limit, cx: &Context, scout: &Scout) -> bool {
-    let taken = bucket.take(limit, cx.now, wire::encode(scout).len());
-    cx.refusals.check(limit, taken.is_ok())
+    cx.spend(bucket, limit, wire::encode(scout).len())
 }

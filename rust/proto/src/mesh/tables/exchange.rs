@@ -10,14 +10,15 @@ use serde::{Deserialize, Serialize};
 use super::propagation::{Link, Proof, PropagationId};
 use crate::{
     Id, Port, Speed, Time,
+    limits::{USERS, USERS_BY_NEIGHBOUR},
     mesh::{Config, Metric, neighbours::Neighbour},
 };
 
 /// A short name for a user, on one connection and in one direction.
 pub type Slot = u16;
 
-const MAX_SLOTS: usize = crate::limits::USERS_BY_NEIGHBOUR.most;
-const _: () = assert!(MAX_SLOTS >= Config::MAX_VICINITY + Config::MAX_USERS);
+const MAX_SLOTS: usize = USERS_BY_NEIGHBOUR.most;
+const _: () = assert!(MAX_SLOTS >= Config::MAX_VICINITY + USERS.most);
 
 /// A whole vicinity would fill a slow link for seconds, so it gets this many users at a time.
 const SLOW_BATCH: usize = 6;
