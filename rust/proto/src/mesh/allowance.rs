@@ -5,11 +5,12 @@
 //! nobody else can make it send.
 
 use super::{
-    Router, frame::Frame, packet::Protocol, snake::Agreement, tables::Update, tree::Announcement,
+    Router, context::Context, frame::Frame, neighbours::Neighbour, packet::Protocol,
+    tables::Update, tree::Announcement,
 };
 use crate::{
     Port, Speed,
-    limits::{ANNOUNCED_HOPS, Bucket, CHATTER, ERRANDS, INTRODUCTIONS, Limit, PASSED_SETUPS},
+    limits::{ANNOUNCED_HOPS, Bucket, CHATTER, ERRANDS, INTRODUCTIONS, PASSED_SETUPS},
 };
 
 #[derive(Default)]
@@ -24,16 +25,24 @@ pub(super) struct Allowance {
     deferred: Option<Announcement>,
 }
 
+impl Neighbour {
+    /// Whether this link can take one more snake setup from others, which it then counts.
+    pub(super) fn takes_setup(&mut self, cx: &Context) -> bool {
+        let limit = match self.module.speed {
+            Speed::Slow => PASSED_SETUPS.at_most(64, 4),
+            Speed::Fast => PASSED_SETUPS,
+        };
+        cx.spend(&mut self.allowance.setups, limit, 1)
+    }
+}
+
 impl Router {
     /// As much of a frame as its sender can afford.
     pub(super) fn afford(&mut self, port: Port, mut frame: Frame) -> Option<Frame> {
         let (cx, allowance) = (&mut self.cx, &mut self.neighbours.get_mut(port)?.allowance);
-        let spend = |bucket: &mut Bucket, limit: Limit, amount| {
-            (cx.refusals).check(limit, bucket.take(limit, cx.now, amount).is_ok())
-        };
         match &mut frame {
             Frame::Hello(..) | Frame::Ping | Frame::Resend(_) => {
-                if !spend(&mut allowance.chatter, CHATTER, 1) {
+                if !cx.spend(&mut allowance.chatter, CHATTER, 1) {
                     self.close(port);
                     return None;
                 }
@@ -42,7 +51,7 @@ impl Router {
                 for update in updates {
                     // An empty slot is asked for again when its next id comes.
                     if let Update::Introduce(slot, ..) = *update
-                        && !spend(&mut allowance.introductions, INTRODUCTIONS, 1)
+                        && !cx.spend(&mut allowance.introductions, INTRODUCTIONS, 1)
                     {
                         *update = Update::Withdraw(slot);
                     }
@@ -51,7 +60,7 @@ impl Router {
             Frame::Retraction => allowance.deferred = None,
             Frame::Announcement(chain) => {
                 let cost = chain.hops.len().max(1);
-                let afforded = spend(&mut allowance.announced_hops, ANNOUNCED_HOPS, cost);
+                let afforded = cx.spend(&mut allowance.announced_hops, ANNOUNCED_HOPS, cost);
                 allowance.deferred = (!afforded).then(|| chain.clone());
                 return afforded.then_some(frame);
             }
@@ -61,29 +70,18 @@ impl Router {
             Frame::Flood(_) => {}
             Frame::Packet(packet) if packet.protocol == Protocol::MAIL => {}
             Frame::Setup(agreement) => {
-                if !spend(&mut allowance.errands, ERRANDS, 1) || !self.may_pass(port, agreement) {
-                    (self.cx).send(port, &Frame::Teardown(agreement.bootstrap.path));
+                if !cx.spend(&mut allowance.errands, ERRANDS, 1) {
+                    cx.send(port, &Frame::Teardown(agreement.bootstrap.path));
                     return None;
                 }
             }
-            _ => return spend(&mut allowance.errands, ERRANDS, 1).then_some(frame),
+            _ => {
+                return cx
+                    .spend(&mut allowance.errands, ERRANDS, 1)
+                    .then_some(frame);
+            }
         }
         Some(frame)
-    }
-
-    /// Whether the next link of a setup can take another. A setup cannot be dropped there, as other
-    /// control can, because its source would take the path for built.
-    fn may_pass(&mut self, from: Port, setup: &Agreement) -> bool {
-        let next = (self.tree).next_hop(self.cx.now, &setup.coordinates, Some(from));
-        let Some(next) = next.and_then(|port| self.neighbours.get_mut(port)) else {
-            return true;
-        };
-        let limit = match next.module.speed {
-            Speed::Slow => PASSED_SETUPS.at_most(64, 4),
-            Speed::Fast => PASSED_SETUPS,
-        };
-        let taken = next.allowance.setups.take(limit, self.cx.now, 1);
-        self.cx.refusals.check(limit, taken.is_ok())
     }
 
     /// Tries the announcements that had to wait again.

@@ -95,7 +95,10 @@ impl Router {
             }
             Frame::Climb(bootstrap) => self.snake.on_climb(cx, around, bootstrap),
             Frame::Ack(ack) => self.snake.on_ack(cx, &self.tree, Some(port), ack),
-            Frame::Setup(setup) => self.snake.on_setup(cx, &self.tree, port, setup),
+            Frame::Setup(setup) => {
+                self.snake
+                    .on_setup(cx, &self.tree, &mut self.neighbours, port, setup);
+            }
             Frame::Teardown(path) => self.snake.on_teardown(cx, port, path),
             Frame::Deposit(deposit, watermark) => self.on_deposit(Some(port), deposit, watermark),
         }

@@ -110,6 +110,29 @@ fn setups_beyond_what_a_slow_link_takes_are_turned_back_and_none_is_lost() {
 }
 
 #[test]
+fn setups_that_are_forged_or_repeated_use_up_nothing_of_the_next_links_allowance() {
+    let (mut bench, refusals) = bench();
+    let parent = bench.connect_by(90, "ble", 60);
+    bench.announce(parent, 1, &[90]);
+    let setup = |source| {
+        let bootstrap = Bootstrap::new(&key(source), [0; 8], root(90, 1), at(&[50, 1]));
+        Agreement::new(&key(90), bootstrap, at(&[]))
+    };
+    let forged = Agreement {
+        destination: id(89),
+        ..setup(1)
+    };
+    bench.receive(HONEST, &Frame::Setup(setup(2)));
+    for junk in [forged, setup(2)] {
+        bench.flood(&Frame::Setup(junk), 100);
+    }
+    bench.receive(HONEST, &Frame::Setup(setup(3)));
+    let passed = [2, 3].map(|source| (parent, setup(source)));
+    assert_eq!(bench.sent(only!(Setup)), passed);
+    assert_eq!(refusals.of(PASSED_SETUPS), 0);
+}
+
+#[test]
 fn an_introduction_beyond_the_rate_is_asked_for_again_later() {
     let (mut bench, refusals) = bench();
     let proof = |step| Proof::issue(&key(FAR), true, PropagationId { epoch: 1, step });

@@ -21,6 +21,7 @@ use paths::Paths;
 use super::{
     context::Context,
     frame::{Frame, Travelling},
+    neighbours::Neighbours,
     pace::Throttle,
     tree::Tree,
 };
@@ -141,9 +142,19 @@ impl Snake {
     }
 
     /// Installs a path, or tears down as much of it as has been built.
-    pub fn on_setup(&mut self, cx: &mut Context, tree: &Tree, from: Port, agreement: Agreement) {
+    ///
+    /// A setup is never just dropped, as other control may be: its source would take it for built.
+    pub fn on_setup(
+        &mut self,
+        cx: &mut Context,
+        tree: &Tree,
+        neighbours: &mut Neighbours,
+        from: Port,
+        agreement: Agreement,
+    ) {
         let name = agreement.bootstrap.path;
-        if self.install(cx, tree, from, agreement).is_none() {
+        let installed = self.install(cx, tree, neighbours, from, agreement);
+        if installed.is_none() {
             cx.send(from, &Frame::Teardown(name));
         }
     }
@@ -187,6 +198,7 @@ impl Snake {
         &mut self,
         cx: &mut Context,
         tree: &Tree,
+        neighbours: &mut Neighbours,
         from: Port,
         agreement: Agreement,
     ) -> Option<()> {
@@ -222,6 +234,9 @@ impl Snake {
             None
         } else {
             let port = tree.next_hop(cx.now, &agreement.coordinates, Some(from))?;
+            if !neighbours.get_mut(port)?.takes_setup(cx) {
+                return None;
+            }
             cx.send(port, &Frame::Setup(agreement));
             Some(port)
         };
