@@ -6,7 +6,9 @@ use bech32::{
     Bech32m, Hrp,
     primitives::decode::{CheckedHrpstring, CheckedHrpstringError},
 };
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::readable;
 
 const PREFIX: Hrp = Hrp::parse_unchecked("hw");
 const TEXT_LENGTH: usize = 61;
@@ -91,23 +93,13 @@ impl fmt::Debug for Id {
 /// The text form in formats such as JSON, and the 32 bytes in binary ones.
 impl Serialize for Id {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if serializer.is_human_readable() {
-            serializer.collect_str(self)
-        } else {
-            self.0.serialize(serializer)
-        }
+        readable::serialize(self, &self.0, serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Id {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        if deserializer.is_human_readable() {
-            String::deserialize(deserializer)?
-                .parse()
-                .map_err(de::Error::custom)
-        } else {
-            Deserialize::deserialize(deserializer).map(Self)
-        }
+        readable::deserialize(deserializer, Self)
     }
 }
 

@@ -11,6 +11,7 @@ mod link;
 pub mod mail;
 pub mod mesh;
 mod power;
+mod readable;
 mod recent;
 pub mod sign;
 mod time;

@@ -8,7 +8,7 @@
 //! 4. commit, and only then [`take_outputs`](Mail::take_outputs) and wait for the
 //!    [`deadline`](Mail::deadline). If anything failed, roll back and [`reload`](Mail::reload).
 //!
-//! `docs/messages.md` describes the protocol.
+//! `docs/messages.md` describes the protocol, and `docs/wire/mail.md` its bytes.
 
 mod account;
 mod broadcast;
@@ -17,6 +17,7 @@ mod clock;
 mod handshake;
 mod letter;
 pub mod memory;
+mod message_id;
 mod order;
 mod packet;
 mod path;
@@ -39,7 +40,8 @@ pub use account::{Account, Name};
 pub use broadcast::{DEFAULT_HOPS, Notice, claimed_author};
 pub use channel::WINDOW;
 pub use clock::{Age, Clock, Now};
-pub use letter::{Content, Failure, Kind, MessageId, Outcome, Pair, Refusal};
+pub use letter::{Content, Failure, Kind, Outcome, Pair, Refusal};
+pub use message_id::{MessageId, ParseMessageIdError};
 pub use ratchet::{Keys, Prekey, Ratchet, Secret, SessionId, Undecryptable};
 pub use send::{DEFAULT_LIFETIME, MAX_LIFETIME};
 pub use store::{Standing, Store, Waiting};

@@ -226,7 +226,7 @@ impl Router {
             }
             _ if !setup.awaited.remove(&call.node) => {}
             (Ok(SetupPacket::RouteIdsReserved(labels)), Step::Reserve)
-                if labels.len() == party.labels_needed.into() =>
+                if labels.len() == usize::from(party.labels_needed) =>
             {
                 party.labels = labels;
             }
