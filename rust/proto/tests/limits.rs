@@ -1,6 +1,16 @@
-//! The manual's table of limits.
+//! The limits' names, and the manual's table of them.
 
-use hopweave_proto::limits::Limit;
+use hopweave_proto::limits::{HOPS, Limit, OUTBOX, Refusals};
+
+#[test]
+fn counts_are_read_by_the_names_of_the_limits_that_were_met() {
+    let refusals = Refusals::default();
+    for limit in [HOPS, OUTBOX, HOPS] {
+        refusals.note(limit);
+    }
+    let counts = [("hops".into(), 2), ("outbox".into(), 1)];
+    assert_eq!(Vec::from_iter(refusals.by_name()), counts);
+}
 
 #[test]
 fn the_manual_has_every_limit_as_it_is_and_no_other() {

@@ -64,7 +64,7 @@ impl Limit {
 
     /// The name under which apps read its count.
     pub fn name(self) -> String {
-        ROWS[self.row].name.to_lowercase()
+        NAMES[self.row].to_lowercase()
     }
 
     /// Its row in the manual.
@@ -92,8 +92,8 @@ impl fmt::Display for Limit {
     }
 }
 
+/// A limit with the manual's words for it. A node uses none of this, so the linker leaves it out.
 struct Row {
-    name: &'static str,
     limit: Limit,
     what: &'static str,
     beyond: &'static str,
@@ -101,11 +101,11 @@ struct Row {
 
 /// How often each limit has been met. Clones share the counts.
 #[derive(Clone)]
-pub struct Refusals(Arc<[AtomicU64; ROWS.len()]>);
+pub struct Refusals(Arc<[AtomicU64; NAMES.len()]>);
 
 impl Default for Refusals {
     fn default() -> Self {
-        Self(Arc::new([const { AtomicU64::new(0) }; ROWS.len()]))
+        Self(Arc::new([const { AtomicU64::new(0) }; NAMES.len()]))
     }
 }
 
@@ -135,8 +135,9 @@ impl Refusals {
 
     /// The limits that have been met, by name, and how often.
     pub fn by_name(&self) -> impl Iterator<Item = (String, u64)> {
-        let counts = Limit::all().map(|limit| (limit.name(), self.of(limit)));
-        counts.filter(|&(_, count)| count > 0)
+        let counts = self.0.iter().map(|count| count.load(Relaxed));
+        let met = NAMES.iter().zip(counts).filter(|&(_, count)| count > 0);
+        met.map(|(name, count)| (name.to_lowercase(), count))
     }
 }
 

@@ -16,9 +16,8 @@ macro_rules! limits {
             pub const $name: Limit = Limit { row: Number::$name as usize, ..$limit };
         )*
 
-        pub(super) const ROWS: &[Row] = &[
-            $(Row { name: stringify!($name), limit: $name, what: $what, beyond: $beyond }),*
-        ];
+        pub(super) const NAMES: &[&str] = &[$(stringify!($name)),*];
+        pub(super) const ROWS: &[Row] = &[$(Row { limit: $name, what: $what, beyond: $beyond }),*];
     };
 }
 
@@ -86,7 +85,8 @@ limits! {
     ANNOUNCED_HOPS = Limit::count(32_768).per_second(1000),
         "Hops in one neighbour's tree announcements", "The latest waits";
     ERRANDS = Limit::count(32_768).per_second(2000),
-        "Snake and route setup, records, requests, probes and pings, from one neighbour",
+        "Snake and route setup, records, requests, withdrawals, scouts and packets other than \
+        mail, from one neighbour",
         "Dropped, and a snake setup is torn down";
     PASSED_CONTROL = Limit::bytes(512 * KIB).per_second(512 * KIB),
         "Bootstraps, ACKs and requests passed on to one neighbour, or a quarter of the link's rate",
