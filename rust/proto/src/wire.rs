@@ -2,7 +2,7 @@
 //!
 //! Values are [postcard](https://postcard.jamesmunns.com/wire-format). A *tagged* value is a kind,
 //! then a body. A reader skips kinds that it does not know and ignores bytes after the fields that
-//! it does, which is how the format grows without a new version.
+//! it does, which is how the format grows without a new version. `docs/wire.md` has the rules.
 
 use serde::{Deserialize, Serialize};
 

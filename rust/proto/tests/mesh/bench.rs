@@ -1,3 +1,5 @@
+//! One router in virtual time, whose frames a test can read and answer.
+
 use std::time::Duration;
 
 use hopweave_proto::{

@@ -1,3 +1,5 @@
+//! Building small meshes, and looking into them.
+
 use std::time::Duration;
 
 use hopweave_proto::{

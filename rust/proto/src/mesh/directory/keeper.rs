@@ -9,7 +9,7 @@ use crate::{
     mesh::{context::Context, pace::Throttle},
 };
 
-/// More than three times the longest wait between publications.
+/// More than twice the longest wait between publications, so that one may be lost.
 const LIFETIME: Duration = Duration::from_secs(40 * 60);
 /// Records are passed on this many times after a change, in case the snake is still mending.
 const HANDOVERS: u8 = 3;

@@ -23,7 +23,6 @@ use crate::{
         packet::{Packet, Phase, Protocol},
         tree::Coordinates,
     },
-    wire,
 };
 
 /// The wait for the first answer. It doubles with each of the tries.
@@ -160,13 +159,7 @@ impl Router {
 
     fn first_round(&mut self, id: SearchId, mut search: Search) {
         let (packet, probe) = self.probe(id, &search.query, Course::Open);
-        self.originate(
-            Packet {
-                payload: wire::encode(&probe).into(),
-                ..packet
-            },
-            search.tries,
-        );
+        self.originate(probe.carried_by(packet), search.tries);
         search.due = self.cx.now + RETRY * 2u32.pow(search.tries.into());
         search.tries += 1;
         self.labels.searches.resume(id, search);

@@ -23,6 +23,13 @@ pub(super) struct Probe {
     pub answer: Option<(Path, Option<Coordinates>)>,
 }
 
+impl Probe {
+    pub fn carried_by(&self, packet: Packet) -> Packet {
+        let payload = wire::encode(self).into();
+        Packet { payload, ..packet }
+    }
+}
+
 /// How a probe picks its way.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Course {
@@ -80,10 +87,7 @@ impl Router {
     }
 
     pub(super) fn send_probe(&mut self, port: Option<Port>, packet: Packet, probe: &Probe) {
-        let packet = Packet {
-            payload: wire::encode(probe).into(),
-            ..packet
-        };
+        let packet = probe.carried_by(packet);
         if let Some(port) = port.filter(|_| packet.fits_a_frame()) {
             self.transmit(port, packet);
         }

@@ -102,11 +102,10 @@ impl Router {
             [
                 Action::IntermediaryForward(_),
                 Action::IntermediaryForward(_),
-            ] if !self.cx.relay => Err(FailureCode::REFUSED),
-            [
-                Action::IntermediaryForward(_),
-                Action::IntermediaryForward(_),
-            ] => self.bind(session, rules),
+            ] => match self.cx.relay {
+                true => self.bind(session, rules),
+                false => Err(FailureCode::REFUSED),
+            },
             [Action::Forward(back, _), Action::Consume(descriptor)]
                 if descriptor.source == session.dialler && back == descriptor.reversed() =>
             {
