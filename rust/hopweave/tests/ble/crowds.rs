@@ -3,24 +3,13 @@
 use hopweave::link::ble::sim::{Quirk, Room};
 use tokio::time::sleep;
 
-use crate::{scene::*, support::Device};
+use crate::scene::*;
 
 fn neighbours(room: &Room, number: usize) -> Vec<usize> {
     let both_ways = |(a, b): (String, String)| [[a.clone(), b.clone()], [b, a]];
     let ends = room.connections().into_iter().flat_map(both_ways);
     let ends = ends.map(|names| names.map(|name| name.parse().unwrap()));
     ends.filter(|&[a, _]| a == number).map(|[_, b]| b).collect()
-}
-
-async fn all_have_routes_to_all(phones: &[Device]) -> bool {
-    for phone in phones {
-        let routes = phone.routes().await.unwrap();
-        let reaches = |other: &Device| routes.iter().any(|route| route.to == other.id());
-        if !phones.iter().all(|it| it.id() == phone.id() || reaches(it)) {
-            return false;
-        }
-    }
-    true
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,11 +1,25 @@
 //! What the link achieves. `--nocapture` shows the figures.
 
-use hopweave::link::ble::sim::{Quirk, Room};
-use tokio::time::{Instant, sleep};
+use hopweave::{
+    Event,
+    link::ble::sim::{Quirk, Room},
+};
+use tokio::time::{Instant, sleep, timeout};
 
 use crate::{files::Transfer, scene::*};
 
 const RATE: usize = 5_000;
+
+/// Gives a few tries to what the node sends only once, and so may lose on a lossy radio.
+async fn persist<T>(mut attempt: impl AsyncFnMut() -> Option<T>) -> T {
+    for _ in 0..5 {
+        if let Some(outcome) = attempt().await {
+            return outcome;
+        }
+        sleep(5 * SECOND).await;
+    }
+    panic!("five in a row were lost");
+}
 
 #[tokio::test(start_paused = true)]
 async fn everything_works_through_a_relay_at_each_mtu_despite_loss_and_reordering() {
@@ -21,11 +35,14 @@ async fn everything_works_through_a_relay_at_each_mtu_despite_loss_and_reorderin
         let ((a, b), _relay) = (pair(&room).await, phone(&room, "relay").await);
         a.deliver(b.id(), "short").await;
         b.deliver(a.id(), &"long ".repeat(2000)).await;
-        assert_eq!(a.ping(b.id()).await.unwrap().hops, 2);
+        assert_eq!(persist(async || a.ping(b.id()).await.ok()).await.hops, 2);
         Transfer::start(&a, &b, 20_000).await.arrives(&b).await;
-        a.broadcast("to all").await.unwrap();
-        b.wait_for(|it| matches!(it, hopweave::Event::Broadcast(_)))
-            .await;
+        persist(async || {
+            a.broadcast("to all").await.unwrap();
+            let heard = b.wait_for(|it| matches!(it, Event::Broadcast(_)));
+            timeout(10 * SECOND, heard).await.ok()
+        })
+        .await;
     }
 }
 
@@ -65,8 +82,8 @@ async fn the_first_message_between_strangers_arrives_within_3_s_of_connecting() 
 async fn idle_traffic_in_a_mesh_of_twenty_takes_under_3_percent_of_any_link() {
     let room = Room::new(1);
     let phones = phones(&room, 0..20).await;
+    within(2 * MINUTE, async || all_have_routes_to_all(&phones).await).await;
     sleep(MINUTE).await;
-    assert_eq!(phones[0].routes().await.unwrap().len(), 19);
     let log = Log::of(&room);
     sleep(2 * MINUTE).await;
     let both_ways = |(a, b): &(String, String)| {

@@ -3,7 +3,6 @@
 #![allow(clippy::unwrap_used, clippy::panic)]
 
 mod crowds;
-
 mod faults;
 mod figures;
 mod files;

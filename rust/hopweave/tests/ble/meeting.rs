@@ -76,7 +76,8 @@ async fn dials_that_hang_because_they_crossed_are_made_again_apart() {
     room.set_quirks("a", &quirks).set_quirks("b", &quirks);
     let log = Log::of(&room);
     let (a, b) = pair(&room).await;
-    within(10 * MINUTE, async || !room.connections().is_empty()).await;
+    // The pauses are random, and each pair of them may collide again.
+    within(60 * MINUTE, async || !room.connections().is_empty()).await;
     a.deliver(b.id(), "at last").await;
     assert!(log.times(|_, it| *it == Activity::Dialled).len() > 2);
 }

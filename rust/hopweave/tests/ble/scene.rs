@@ -50,6 +50,17 @@ pub async fn within(limit: Duration, mut holds: impl AsyncFnMut() -> bool) -> Du
     start.elapsed()
 }
 
+pub async fn all_have_routes_to_all(phones: &[Device]) -> bool {
+    for phone in phones {
+        let routes = phone.routes().await.unwrap();
+        let reaches = |other: &Device| routes.iter().any(|route| route.to == other.id());
+        if !phones.iter().all(|it| it.id() == phone.id() || reaches(it)) {
+            return false;
+        }
+    }
+    true
+}
+
 pub async fn ble_becomes(device: &Device, state: LinkState) {
     let is_ble = |event: &Event| matches!(event, Event::LinkChanged(it) if it.module == "ble" && it.state == state);
     device.wait_for(is_ble).await;

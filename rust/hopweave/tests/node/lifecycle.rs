@@ -1,12 +1,12 @@
 use std::{sync::Arc, time::Duration};
 
 use hopweave::{
-    Error, Event, Node,
+    Error, Event,
     link::{LinkState, Speed, memory::Medium},
 };
 use tokio::time::sleep;
 
-use crate::support::{Device, line};
+use crate::support::{Device, line, offline};
 
 #[tokio::test(start_paused = true)]
 async fn links_are_added_switched_and_removed_while_the_node_runs() {
@@ -63,23 +63,14 @@ async fn dropping_the_last_handle_ends_every_task_and_frees_the_folder() {
             .num_alive_tasks(),
         0
     );
-    assert_eq!(
-        Node::builder(folder.path())
-            .lan(false)
-            .ble(false)
-            .start()
-            .await
-            .unwrap()
-            .id(),
-        id
-    );
+    assert_eq!(offline(&folder).start().await.unwrap().id(), id);
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_start_that_fails_leaves_the_folder_free() {
     let device = Device::start(|node| node).await;
     device.stop().await;
-    let builder = || Node::builder(device.folder.path()).lan(false).ble(false);
+    let builder = || offline(&device.folder);
     let nameless = Medium::with_module(1, "", Speed::Fast).link("a");
     assert!(builder().link(nameless).start().await.is_err());
     assert_eq!(builder().start().await.unwrap().id(), device.id());

@@ -109,6 +109,10 @@ async fn with_no_vicinity_the_snake_alone_carries_a_message_and_finds_a_hosted_u
     let guest = bob.add_user(Identity::generate()).await.unwrap().id();
     for to in [bob.id(), guest] {
         alice.deliver(to, "by key alone").await;
+    }
+    // A message is repeated while the snake forms. A ping is not, and needs it to have settled.
+    sleep(Duration::from_secs(60)).await;
+    for to in [bob.id(), guest] {
         assert_eq!(alice.ping(to).await.unwrap().hops, 6);
     }
     let routes = alice.routes().await.unwrap();

@@ -6,6 +6,11 @@ use tokio::time::{sleep, timeout};
 
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// A node in this folder that keeps off the machine's own networks and its Bluetooth.
+pub fn offline(folder: &TempDir) -> Builder {
+    Node::builder(folder.path()).lan(false).ble(false)
+}
+
 /// A node with LAN off, and the folder that it lives in.
 pub struct Device {
     node: Node,
@@ -23,19 +28,13 @@ impl Deref for Device {
 impl Device {
     pub async fn start(set_up: impl FnOnce(Builder) -> Builder) -> Self {
         let folder = TempDir::new().unwrap();
-        let node = set_up(Node::builder(folder.path()).lan(false).ble(false))
-            .start()
-            .await
-            .unwrap();
+        let node = set_up(offline(&folder)).start().await.unwrap();
         Self { node, folder }
     }
 
     pub async fn restart(&mut self, set_up: impl FnOnce(Builder) -> Builder) {
         self.node.stop().await;
-        self.node = set_up(Node::builder(self.folder.path()).lan(false).ble(false))
-            .start()
-            .await
-            .unwrap();
+        self.node = set_up(offline(&self.folder)).start().await.unwrap();
     }
 
     pub fn into_folder(self) -> TempDir {
