@@ -60,7 +60,7 @@ impl BareNode {
     /// Queues a frame, if there is a connection.
     pub fn send(&self, lane: Lane, frame: Bytes) {
         if let Some(connection) = &self.connection {
-            connection.send(lane, frame);
+            connection.send(None, lane, frame);
         }
     }
 

@@ -45,6 +45,7 @@ mod files;
 pub mod harness;
 mod identity;
 pub mod link;
+mod lock;
 mod mesh;
 mod message;
 mod net;
@@ -52,6 +53,7 @@ mod node;
 mod post;
 mod store;
 mod stream;
+mod wait;
 
 pub use error::{Error, ParseInviteError};
 pub use event::Event;

@@ -3,7 +3,6 @@
 use std::{fmt, net::SocketAddr, sync::Arc};
 
 use super::LinkFault;
-use crate::net::Findings;
 
 /// Advertises this node by DNS-SD and browses for others. The default speaks mDNS itself.
 ///
@@ -35,7 +34,7 @@ impl Advert {
 
 /// Where a [`Discovery`] reports. Every method returns at once, on any thread.
 #[derive(Clone)]
-pub struct DiscoveryReceiver(pub(crate) Arc<Findings>);
+pub struct DiscoveryReceiver(pub(crate) Arc<dyn DiscoveryListener>);
 
 impl DiscoveryReceiver {
     /// The instance called `name` is at these addresses, which replace any reported before.
@@ -53,7 +52,7 @@ impl DiscoveryReceiver {
 
     /// Discovery stopped working, or was refused after it had started.
     pub fn failed(&self, fault: LinkFault) {
-        self.0.fail(fault);
+        self.0.failed(fault);
     }
 }
 
@@ -61,4 +60,11 @@ impl fmt::Debug for DiscoveryReceiver {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("DiscoveryReceiver").finish_non_exhaustive()
     }
+}
+
+/// What stands behind a [`DiscoveryReceiver`].
+pub(crate) trait DiscoveryListener: Send + Sync {
+    /// Replaces the addresses of an instance.
+    fn update(&self, name: &str, addresses: &[SocketAddr]);
+    fn failed(&self, fault: LinkFault);
 }

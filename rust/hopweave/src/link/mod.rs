@@ -13,6 +13,7 @@ mod plugin;
 mod status;
 
 pub use address::{ParseAddressError, PeerAddress};
+pub(crate) use discovery::DiscoveryListener;
 pub use discovery::{Advert, Discovery, DiscoveryReceiver};
 pub use hopweave_proto::Speed;
 pub use plugin::{Link, LinkInfo, MAX_ADDRESS, MIN_DATAGRAM, Receiver, TransmitError};

@@ -100,6 +100,8 @@ pub enum WarningKind {
     Discovery,
     /// The node at a peer's address has another id than the address names, or is this node.
     WrongKey,
+    /// A peer's host name does not resolve: it is mistyped, or no name server can be reached.
+    UnknownHost,
 }
 
 /// Why a call about links was refused.

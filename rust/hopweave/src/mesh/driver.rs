@@ -253,7 +253,7 @@ impl Driver {
             match output {
                 Output::Transmit { port, lane, frame } => {
                     if let Some(connection) = self.connections.get(&port) {
-                        connection.send_for(cause, lane, frame);
+                        connection.send(cause, lane, frame);
                     }
                 }
                 Output::Close(port) => self.forget(port),

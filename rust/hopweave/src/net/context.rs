@@ -20,12 +20,13 @@ use tokio::{
 };
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 
-use super::{Lock, NetEvent, find::Seeker, neighbour::Credentials, sizing::Sizing};
+use super::{NetEvent, find::Seeker, neighbour::Credentials, sizing::Sizing};
 use crate::{
     budget::Budget,
     link::{
         LinkError, LinkFault, LinkId, LinkState, LinkStatus, LinkWarning, PeerAddress, WarningKind,
     },
+    lock::Lock,
 };
 
 /// A link is up, or has a reason not to be.

@@ -1,7 +1,6 @@
 //! The Internet link: listens if asked to, and keeps the app's peers dialled.
 
 use std::{
-    collections::BTreeMap,
     convert::Infallible,
     io,
     net::{Ipv6Addr, SocketAddr},
@@ -20,13 +19,15 @@ use tokio::{
 use tokio_util::task::AbortOnDropHandle;
 
 use super::{
-    Lock,
     neighbour::{Claim, Close, Neighbour, Neighbours, Proved, Refusal, Role},
     supervisor::Driver,
     udp::{self, Guard, UdpSocket},
-    util::Backoff,
 };
-use crate::link::{LinkFault, PeerAddress, WarningKind};
+use crate::{
+    link::{LinkFault, PeerAddress, WarningKind},
+    lock::Lock,
+    wait::Backoff,
+};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
@@ -72,7 +73,7 @@ impl Driver for Internet {
             neighbours: neighbours.clone(),
             watchdog,
             endpoint: None,
-            peers: BTreeMap::new(),
+            peers: Vec::new(),
         };
         let mut network_changed = link.shared.network_changed.subscribe();
         let mut peers = link.shared.peers.subscribe();
@@ -97,28 +98,25 @@ struct Dialler {
     watchdog: Arc<Watchdog>,
     /// Opened for the first peer. The listener's socket may be tied to one address or family.
     endpoint: Option<Endpoint>,
-    peers: BTreeMap<PeerAddress, (Arc<Peer>, AbortOnDropHandle<()>)>,
+    peers: Vec<(Arc<Peer>, AbortOnDropHandle<()>)>,
 }
 
 impl Dialler {
     fn set_peers(&mut self, wanted: Vec<PeerAddress>) -> Result<(), LinkFault> {
-        let (kept, removed) = std::mem::take(&mut self.peers)
-            .into_iter()
-            .partition(|(address, _)| wanted.contains(address));
-        self.peers = kept;
-        for (peer, _task) in BTreeMap::into_values(removed) {
+        while let Some(at) = (self.peers.iter()).position(|(it, _)| !wanted.contains(&it.address)) {
+            let (peer, _task) = self.peers.swap_remove(at);
             self.hang_up(&peer);
         }
         for address in wanted {
-            if !self.peers.contains_key(&address) {
+            if !self.peers.iter().any(|(it, _)| it.address == address) {
                 let peer = Arc::new(Peer {
                     neighbours: self.neighbours.clone(),
                     endpoint: self.endpoint()?,
                     id: Lock::new(address.id()),
-                    address: address.clone(),
+                    address,
                 });
                 let task = AbortOnDropHandle::new(tokio::spawn(peer.clone().keep_dialled()));
-                self.peers.insert(address, (peer, task));
+                self.peers.push((peer, task));
             }
         }
         Ok(())
@@ -129,7 +127,7 @@ impl Dialler {
         let id = *peer.id.lock();
         if let Some(neighbour) = id.and_then(|id| self.neighbours.get(id))
             && neighbour.dialled()
-            && !self.peers.values().any(|(it, _)| *it.id.lock() == id)
+            && !self.peers.iter().any(|(it, _)| *it.id.lock() == id)
         {
             neighbour.close(Close::Done);
         }
@@ -156,21 +154,15 @@ struct Peer {
 
 impl Peer {
     async fn keep_dialled(self: Arc<Self>) {
-        let link = &self.neighbours.link;
-        let mut network_changed = link.shared.network_changed.subscribe();
-        let mut warned = false;
+        let mut network_changed = self.neighbours.link.shared.network_changed.subscribe();
+        let mut warned = Vec::new();
         loop {
             let redial = async {
                 let mut backoff = Backoff::new();
                 loop {
                     match self.connect().await {
-                        Err(refusal @ Refusal::WrongKey) if !warned => {
-                            let subject = self.address.host_and_port();
-                            (link.warn(WarningKind::WrongKey, subject, refusal.to_string())).await;
-                            warned = true;
-                        }
-                        Err(refusal) => tracing::debug!(%refusal, "a peer was not reached"),
-                        Ok(()) => warned = false,
+                        Ok(()) => warned.clear(),
+                        Err(refusal) => self.report(&refusal, &mut warned).await,
                     }
                     let connected = Instant::now();
                     self.disconnected().await;
@@ -182,6 +174,21 @@ impl Peer {
                 () = redial => {}
                 _ = network_changed.changed() => {}
             }
+        }
+    }
+
+    /// Tells the app of what looks like a mistake in the address, unless it has been `warned`.
+    async fn report(&self, refusal: &Refusal, warned: &mut Vec<WarningKind>) {
+        tracing::debug!(%refusal, "a peer was not reached");
+        let kind = match refusal {
+            Refusal::WrongKey => WarningKind::WrongKey,
+            Refusal::UnknownHost(_) => WarningKind::UnknownHost,
+            _ => return,
+        };
+        if !warned.contains(&kind) {
+            let (subject, reason) = (self.address.host_and_port(), refusal.to_string());
+            self.neighbours.link.warn(kind, subject, reason).await;
+            warned.push(kind);
         }
     }
 
@@ -216,7 +223,7 @@ impl Peer {
                 (peer.neighbours.dial(&peer.endpoint, address, expected)).await
             });
         }
-        let mut refusal = Refusal::other("the name has no address");
+        let mut refusal = Refusal::UnknownHost(io::ErrorKind::NotFound.into());
         while let Some(Ok(result)) = attempts.join_next().await {
             match result {
                 Ok(proved) => return Ok(proved),
@@ -230,13 +237,16 @@ impl Peer {
     /// Asked anew for each attempt, since a name may move.
     async fn look_up(&self) -> Result<Vec<SocketAddr>, Refusal> {
         let found = timeout(LOOKUP_TIMEOUT, lookup_host(self.address.host_and_port())).await;
-        let found = found.map_err(|_| Refusal::Timeout)?;
+        let found = found.unwrap_or_else(|elapsed| Err(elapsed.into()));
         let mut taken = [0; 2];
         let few_of_each = |address: &SocketAddr| {
             let count = &mut taken[usize::from(address.is_ipv6())];
             *count += 1;
             *count <= MAX_ADDRESSES_PER_FAMILY
         };
-        Ok(found.map_err(Refusal::other)?.filter(few_of_each).collect())
+        Ok(found
+            .map_err(Refusal::UnknownHost)?
+            .filter(few_of_each)
+            .collect())
     }
 }

@@ -14,10 +14,10 @@ mod neighbour;
 mod plugin;
 mod sizing;
 mod supervisor;
+mod tasks;
 #[cfg(test)]
 mod tests;
 mod udp;
-pub(crate) mod util;
 mod worker;
 
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc};
@@ -30,6 +30,7 @@ use hopweave_proto::{
 };
 use tokio::sync::mpsc;
 
+pub(crate) use self::neighbour::{Connection, ConnectionId, Credentials, SERVER_NAME};
 use self::{
     context::{LinkContext, Shared},
     internet::Internet,
@@ -38,13 +39,9 @@ use self::{
     sizing::Sizing,
     supervisor::Driver,
 };
-pub(crate) use self::{
-    lan::Findings,
-    neighbour::{Connection, ConnectionId, Credentials, SERVER_NAME},
-    util::{Lock, sleep_until},
-};
-use crate::link::{
-    Discovery, Link, LinkError, LinkId, LinkStatus, LinkWarning, PeerAddress, Polled,
+use crate::{
+    link::{Discovery, Link, LinkError, LinkId, LinkStatus, LinkWarning, PeerAddress, Polled},
+    lock::Lock,
 };
 
 /// What happens beneath routing.

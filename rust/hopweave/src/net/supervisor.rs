@@ -4,8 +4,11 @@ use std::{convert::Infallible, sync::Arc, time::Duration};
 
 use tokio::time::{Instant, sleep};
 
-use super::{context::LinkContext, neighbour::Neighbours, util::Backoff};
-use crate::link::LinkFault;
+use super::{
+    context::LinkContext,
+    neighbour::{Endpoints, Neighbours},
+};
+use crate::{link::LinkFault, wait::Backoff};
 
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
@@ -25,6 +28,7 @@ pub(super) trait Driver: Send + 'static {
 }
 
 pub(super) async fn supervise(link: Arc<LinkContext>, mut driver: impl Driver) {
+    let endpoints = Endpoints::new(link.clone());
     let mut backoff = Backoff::new();
     while !link.removed.is_cancelled() {
         if !*link.enabled.borrow() {
@@ -34,7 +38,8 @@ pub(super) async fn supervise(link: Arc<LinkContext>, mut driver: impl Driver) {
             continue;
         }
         let started = Instant::now();
-        let Some(fault) = run_once(&link, &mut driver).await else {
+        let neighbours = Neighbours::new(link.clone(), endpoints.clone());
+        let Some(fault) = run_once(neighbours, &mut driver).await else {
             continue;
         };
         let mut network_changed = link.shared.network_changed.subscribe();
@@ -47,13 +52,14 @@ pub(super) async fn supervise(link: Arc<LinkContext>, mut driver: impl Driver) {
             () = link.removed.cancelled() => {}
         }
     }
+    endpoints.finish().await;
     driver.finish().await;
     link.report(Err(LinkFault::off("removed"))).await;
 }
 
 /// Returns the fault that ended the run, if the app did not.
-async fn run_once(link: &Arc<LinkContext>, driver: &mut impl Driver) -> Option<LinkFault> {
-    let neighbours = Neighbours::new(link.clone());
+async fn run_once(neighbours: Arc<Neighbours>, driver: &mut impl Driver) -> Option<LinkFault> {
+    let link = &neighbours.link;
     let fault = tokio::select! {
         ended = driver.run(&neighbours) => ended.err(),
         () = link.switched(false) => None,

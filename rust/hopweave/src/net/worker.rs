@@ -9,8 +9,10 @@ use std::{
 
 use tokio::{runtime::Handle, sync::mpsc, time::timeout};
 
-use super::Lock;
-use crate::link::{LinkError, LinkFault};
+use crate::{
+    link::{LinkError, LinkFault},
+    lock::Lock,
+};
 
 /// How long a stopping node waits for a plugin.
 const PATIENCE: Duration = Duration::from_secs(2);

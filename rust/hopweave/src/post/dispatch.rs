@@ -13,7 +13,7 @@ use tokio_util::sync::CancellationToken;
 use super::Counter;
 use crate::{
     event::Board,
-    net::Lock,
+    lock::Lock,
     store::{FileKey, FileNews, Ledger},
 };
 

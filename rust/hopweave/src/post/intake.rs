@@ -15,7 +15,7 @@ use hopweave_proto::{
 use tokio::sync::Notify;
 
 use super::FromMesh;
-use crate::{fair::FairQueue, net::Lock};
+use crate::{fair::FairQueue, lock::Lock};
 
 /// The least that a packet counts as. A small one costs as many signatures as a large one, and this
 /// bounds the work in one batch.

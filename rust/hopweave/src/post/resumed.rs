@@ -4,7 +4,7 @@ use tokio::sync::Mutex;
 use tracing::debug;
 
 use super::{Cursor, Events};
-use crate::{error::blocking, event::Event, net::Lock, store::Bookmark};
+use crate::{error::blocking, event::Event, lock::Lock, store::Bookmark};
 
 /// An event counts as handled when the app asks for the next, or stops the node cleanly. So a
 /// crash repeats at most the event that was in hand, and skips none.

@@ -16,7 +16,7 @@ use quinn_proto::{
     congestion::{Controller, ControllerFactory, CubicConfig, NewRenoConfig},
 };
 
-use crate::net::Lock;
+use crate::lock::Lock;
 
 /// The packet size that windows are counted in. The least window is two packets, and two of the
 /// largest would be many seconds of Bluetooth.

@@ -20,7 +20,7 @@ use tokio::{
 use super::{StreamError, flow::FIRST_WINDOW, pipe::Pipe};
 use crate::{
     budget::{Budget, KIB},
-    net::Lock,
+    lock::Lock,
 };
 
 /// The least that a writer may be ahead of the network.

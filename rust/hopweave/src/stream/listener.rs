@@ -6,7 +6,7 @@ use hopweave_proto::{Id, limits::STREAMS, mail::Pair};
 use tokio::sync::{mpsc, oneshot};
 
 use super::{Stream, StreamError};
-use crate::net::Lock;
+use crate::lock::Lock;
 
 /// Where the answer to a call is given. To drop it is to refuse.
 pub(super) type Reply = oneshot::Sender<Result<(), StreamError>>;

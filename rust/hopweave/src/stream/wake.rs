@@ -11,7 +11,7 @@ use hopweave_proto::mesh::label::GroupId;
 use quinn_proto::StreamId;
 use tokio::sync::Notify;
 
-use crate::net::Lock;
+use crate::lock::Lock;
 
 /// A session, and one of its streams or the calls that have none yet.
 pub(super) type Subject = (GroupId, Option<StreamId>);

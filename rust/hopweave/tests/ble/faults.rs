@@ -10,7 +10,7 @@ use hopweave::link::{
     LinkFault, LinkState, Speed, TransmitError,
     ble::{
         Radio, RadioReceiver,
-        sim::{Quirk, Room, SimRadio},
+        sim::{Quirk, Room},
     },
     memory::Medium,
 };
@@ -103,7 +103,7 @@ async fn with_ble_off_a_radio_is_never_touched() {
 
 /// A radio that runs `trouble` whenever it is told to scan.
 struct Troubled<F> {
-    radio: Arc<SimRadio>,
+    radio: Arc<dyn Radio>,
     nonblocking: bool,
     trouble: F,
 }

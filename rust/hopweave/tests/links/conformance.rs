@@ -3,9 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use hopweave::link::{
-    Link, LinkFault, LinkInfo, Receiver, TransmitError,
-    conformance::check,
-    memory::{Medium, MemoryLink},
+    Link, LinkFault, LinkInfo, Receiver, TransmitError, conformance::check, memory::Medium,
 };
 
 #[derive(Clone, Copy, PartialEq)]
@@ -18,7 +16,7 @@ enum Flaw {
 }
 
 struct Flawed {
-    inner: Arc<MemoryLink>,
+    inner: Arc<dyn Link>,
     flaw: Flaw,
     kept: OnceLock<Receiver>,
 }

@@ -3,16 +3,13 @@
 //! Everything happens on the link's worker, which is what keeps a radio's panics and blocking from
 //! the rest of the node. Reports and the timer only queue and wake it.
 
-use std::{
-    collections::{BTreeSet, VecDeque},
-    mem,
-    sync::Arc,
-};
+use std::{collections::VecDeque, mem, sync::Arc};
 
 use hopweave_proto::{
     PowerProfile, Speed,
     limits::{BLE_REPORTS, BLE_VALUE, Refusals},
 };
+use rand::rngs::StdRng;
 use tokio::{runtime::Handle, sync::watch, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
 
@@ -23,7 +20,8 @@ use super::{
 };
 use crate::{
     link::{Link, LinkFault, LinkInfo, MAX_ADDRESS, Polled, Receiver, TransmitError, WarningKind},
-    net::{Lock, sleep_until},
+    lock::Lock,
+    wait::sleep_until,
 };
 
 pub(crate) struct BleLink {
@@ -44,13 +42,17 @@ struct Run {
     reports: Arc<Lock<VecDeque<Report>>>,
     alarm: watch::Sender<Option<Instant>>,
     /// The parts whose failure has been reported.
-    warned: BTreeSet<&'static str>,
+    warned: Vec<&'static str>,
     _timer: AbortOnDropHandle<()>,
 }
 
 impl BleLink {
     pub fn new(radio: Arc<dyn Radio>, refusals: &Refusals) -> Self {
-        let machine = Machine::new(rand::make_rng(), Instant::now(), refusals.clone());
+        Self::with_rng(radio, refusals, rand::make_rng())
+    }
+
+    pub(super) fn with_rng(radio: Arc<dyn Radio>, refusals: &Refusals, rng: StdRng) -> Self {
+        let machine = Machine::new(rng, Instant::now(), refusals.clone());
         Self {
             radio,
             refusals: refusals.clone(),
@@ -85,7 +87,8 @@ impl BleLink {
             Action::Up => node.link_up(),
             Action::Down(fault) => node.link_down(fault),
             Action::Warn(part, fault) => {
-                if warned.insert(part) {
+                if !warned.contains(&part) {
+                    warned.push(part);
                     node.0.warn(WarningKind::Discovery, part, fault);
                 }
             }
@@ -125,7 +128,7 @@ impl Link for BleLink {
             node,
             reports,
             alarm,
-            warned: BTreeSet::new(),
+            warned: Vec::new(),
         });
         self.step(&mut state);
         Ok(())
@@ -195,6 +198,7 @@ async fn ring(mut alarm: watch::Receiver<Option<Instant>>, node: Receiver) {
     let mut next = None;
     loop {
         tokio::select! {
+            biased;
             () = sleep_until(next) => {
                 next = None;
                 node.ready();

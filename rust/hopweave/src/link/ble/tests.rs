@@ -1,4 +1,6 @@
 //! Crowds of links with no node above them, which makes it cheap to try many.
+//!
+//! All their choices follow from one seed, so a run repeats. `CROWD_SEED` gives other crowds.
 
 use std::{
     collections::BTreeSet,
@@ -10,7 +12,7 @@ use std::{
     time::Duration,
 };
 
-use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
 use tokio::{
     sync::Notify,
     task::JoinSet,
@@ -23,7 +25,7 @@ use super::{
 };
 use crate::{
     link::{Link, LinkFault, Listener, Polled, Receiver},
-    net::Lock,
+    lock::Lock,
 };
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -58,6 +60,7 @@ async fn serve(link: BleLink) {
     link.start(Receiver(host.clone())).unwrap();
     loop {
         tokio::select! {
+            biased;
             () = host.woken.notified() => link.poll(),
             _ = pings.tick() => {
                 let neighbours = host.neighbours.lock().clone();
@@ -67,6 +70,10 @@ async fn serve(link: BleLink) {
     }
 }
 
+fn seeded() -> StdRng {
+    StdRng::seed_from_u64(std::env::var("CROWD_SEED").map_or(1, |seed| seed.parse().unwrap()))
+}
+
 struct Crowd {
     room: Room,
     hosts: JoinSet<()>,
@@ -74,19 +81,20 @@ struct Crowd {
 
 impl Crowd {
     /// Radios that manage six connections, and are of these platforms in turn.
-    fn new(count: usize, platforms: &[&[Quirk]]) -> Self {
-        let (room, mut hosts) = (Room::new(rand::random()), JoinSet::new());
+    fn new(count: usize, platforms: &[&[Quirk]], rng: &mut StdRng) -> Self {
+        let (room, mut hosts) = (Room::new(rng.random()), JoinSet::new());
         room.set_max_connections(6);
         for (name, quirks) in names(0..count).zip(platforms.iter().cycle()) {
             let radio = room.set_quirks(&name, quirks).radio(&name);
-            hosts.spawn(serve(BleLink::new(radio, &Default::default())));
+            let link = BleLink::with_rng(radio, &Default::default(), StdRng::from_rng(rng));
+            hosts.spawn(serve(link));
         }
         Self { room, hosts }
     }
 
     /// Two groups of ten that have each settled out of the other's range.
     async fn in_two_islands(platforms: &[&[Quirk]]) -> Self {
-        let mut crowd = Self::new(20, platforms);
+        let mut crowd = Self::new(20, platforms, &mut seeded());
         for a in names(0..10) {
             names(10..20).for_each(|b| _ = crowd.room.cut(&a, &b));
         }
@@ -134,12 +142,13 @@ fn names(numbers: Range<usize>) -> impl Iterator<Item = String> {
 
 #[tokio::test(start_paused = true)]
 async fn thirty_join_and_join_again_whichever_five_leave() {
+    let rng = &mut seeded();
     for round in 0..4 {
-        let mut crowd = Crowd::new(30, PLATFORMS);
+        let mut crowd = Crowd::new(30, PLATFORMS, rng);
         crowd.within(180, |it| it.island("0") == 30).await;
         sleep(10 * SECOND).await;
         let (mut leavers, own) = (Vec::from_iter(names(1..30)), crowd.neighbours("0"));
-        leavers.shuffle(&mut rand::rng());
+        leavers.shuffle(rng);
         match round {
             0 => leavers.sort_by_key(|it| !own.contains(it)),
             1 => leavers.sort_by_key(|it| 6 - crowd.neighbours(it).len()),
@@ -154,7 +163,7 @@ async fn thirty_join_and_join_again_whichever_five_leave() {
 
 #[tokio::test(start_paused = true)]
 async fn a_crowd_keeps_to_the_cap_by_itself_and_comes_to_rest() {
-    let mut crowd = Crowd::new(30, PLATFORMS);
+    let mut crowd = Crowd::new(30, PLATFORMS, &mut seeded());
     crowd.room.set_max_connections(100);
     sleep(180 * SECOND).await;
     let changes = Arc::new(AtomicUsize::new(0));
@@ -174,7 +183,8 @@ async fn a_crowd_keeps_to_the_cap_by_itself_and_comes_to_rest() {
 
 #[tokio::test(start_paused = true)]
 async fn no_radio_starts_six_scans_in_30_s_however_often_it_dials_or_restarts() {
-    let (crowd, starts) = (Crowd::new(8, PLATFORMS), Arc::new(Lock::new(Vec::new())));
+    let crowd = Crowd::new(8, PLATFORMS, &mut seeded());
+    let starts = Arc::new(Lock::new(Vec::new()));
     let log = starts.clone();
     crowd.room.observe(move |name, it| {
         let started = name == "0" && *it == Activity::Scanning(true);
@@ -206,7 +216,7 @@ async fn islands_merge_through_their_busiest_members_of_which_only_one_sees_the_
 
 #[tokio::test(start_paused = true)]
 async fn two_full_hubs_that_need_every_connection_take_turns_with_each_other_and_their_leaves() {
-    let mut crowd = Crowd::new(14, PLATFORMS);
+    let mut crowd = Crowd::new(14, PLATFORMS, &mut seeded());
     crowd.room.cut_all();
     names(1..7).for_each(|leaf| _ = crowd.room.join("0", &leaf));
     names(8..14).for_each(|leaf| _ = crowd.room.join("7", &leaf));

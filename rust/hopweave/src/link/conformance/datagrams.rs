@@ -7,7 +7,7 @@ use tokio::time::{Instant, sleep};
 use super::{Failure, PATIENCE};
 use crate::{
     link::{Link, LinkFault, Listener, MAX_ADDRESS, MIN_DATAGRAM, Receiver, TransmitError},
-    net::Lock,
+    lock::Lock,
 };
 
 /// A node never sends more in one datagram.

@@ -97,7 +97,7 @@ async fn exchange(
     for &(lane, size) in sizes {
         let frame = Bytes::from_iter((0..size).map(|at| (at % 251) as u8));
         for (connection, end) in connections.iter().zip(ends.iter_mut().rev()) {
-            connection.send(lane, frame.clone());
+            connection.send(None, lane, frame.clone());
             if end.next_frame().await.as_ref() != Some(&frame) {
                 let detail = format!("a frame of {size} bytes did not arrive");
                 return Err(Failure::new(rule, detail));

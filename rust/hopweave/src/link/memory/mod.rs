@@ -17,12 +17,11 @@ use std::{fmt, sync::Arc, time::Duration};
 
 use hopweave_proto::Speed;
 
-use self::air::Air;
-pub use self::station::MemoryLink;
-use super::LinkInfo;
-use crate::net::Lock;
+use self::{air::Air, station::MemoryLink};
+use super::{Link, LinkInfo};
+use crate::lock::Lock;
 
-/// A space that [`MemoryLink`]s share. Clones refer to the same one.
+/// A space that [links](Self::link) share. Clones refer to the same one.
 ///
 /// At first everyone hears everyone, at once and without loss, in datagrams of up to 1,200 bytes.
 /// Settings may change at any time, and no link is told, as with a real radio.
@@ -59,7 +58,7 @@ impl Medium {
     }
 
     /// A link at `address`. When it starts, it takes the address from any link that has it.
-    pub fn link(&self, address: &str) -> Arc<MemoryLink> {
+    pub fn link(&self, address: &str) -> Arc<dyn Link> {
         Arc::new(MemoryLink::new(self.clone(), address))
     }
 

@@ -1,6 +1,6 @@
 //! One link on a medium.
 
-use std::{collections::BTreeMap, fmt, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use tokio::{runtime::Handle, sync::Notify, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
@@ -8,7 +8,8 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{Crossing, Medium};
 use crate::{
     link::{Link, LinkFault, LinkInfo, Receiver, TransmitError},
-    net::{Lock, sleep_until},
+    lock::Lock,
+    wait::sleep_until,
 };
 
 /// A link is full while it has more than this much left to send.
@@ -18,7 +19,7 @@ const MAX_BACKLOG: Duration = Duration::from_millis(50);
 const MAX_IN_FLIGHT: usize = 16 * 1024;
 
 /// A [`Link`] on a [`Medium`], made by [`Medium::link`].
-pub struct MemoryLink {
+pub(super) struct MemoryLink {
     medium: Medium,
     address: Arc<str>,
     running: Lock<Option<Running>>,
@@ -31,7 +32,7 @@ struct Running {
 }
 
 impl MemoryLink {
-    pub(super) fn new(medium: Medium, address: &str) -> Self {
+    pub fn new(medium: Medium, address: &str) -> Self {
         Self {
             medium,
             address: address.into(),
@@ -107,12 +108,6 @@ impl Link for MemoryLink {
             let stations = &mut self.medium.air.lock().stations;
             stations.retain(|_, inbox| !Arc::ptr_eq(inbox, &running.inbox));
         }
-    }
-}
-
-impl fmt::Debug for MemoryLink {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("MemoryLink").field(&self.address).finish()
     }
 }
 

@@ -18,10 +18,11 @@ pub(super) use self::{
 use super::{
     ConnectionId,
     neighbour::{Close, Neighbour, Neighbours, Token},
-    sleep_until,
-    util::Backoff,
 };
-use crate::link::LinkFault;
+use crate::{
+    link::LinkFault,
+    wait::{Backoff, sleep_until},
+};
 
 const ACTIVE_BEACON: Duration = Duration::from_secs(4);
 const LOW_BEACON: Duration = Duration::from_secs(60);

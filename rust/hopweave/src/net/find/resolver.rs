@@ -11,7 +11,7 @@ use hopweave_proto::{
 };
 use tokio::{sync::oneshot, time::Instant};
 
-use crate::net::{neighbour::Token, util::Backoff};
+use crate::{net::neighbour::Token, wait::Backoff};
 
 const MAX_PENDING: usize = 32;
 const MAX_WAITERS: usize = 8;

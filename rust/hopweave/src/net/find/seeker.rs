@@ -6,7 +6,7 @@ use hopweave_proto::Id;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 
 use super::resolver::Waiter;
-use crate::net::util::Tasks;
+use crate::net::tasks::Tasks;
 
 /// How many searches one link runs at a time. More are dropped; the router asks again.
 const MAX_SEEKS: usize = 32;

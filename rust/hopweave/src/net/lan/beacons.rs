@@ -12,8 +12,8 @@ use std::{
 use super::{Host, Subnet, fence::Fence};
 use crate::net::{
     find::Beacon,
+    tasks::Tasks,
     udp::{self, Guard, canonical},
-    util::Tasks,
 };
 
 pub(super) struct Beacons {

@@ -1,7 +1,6 @@
 //! Keeps the LAN link's traffic on the LAN.
 
 use std::{
-    collections::BTreeSet,
     io::{self, ErrorKind},
     net::SocketAddr,
 };
@@ -9,8 +8,8 @@ use std::{
 use super::Subnet;
 use crate::{
     link::WarningKind,
+    lock::Lock,
     net::{
-        Lock,
         find::{Beacon, Signal, Signals},
         udp::Guard,
     },
@@ -21,7 +20,7 @@ pub(super) struct Fence {
     pub signals: Signals,
     subnets: Lock<Vec<Subnet>>,
     /// The interfaces, and discovery, that the app has been warned of.
-    warned: Lock<BTreeSet<(WarningKind, String)>>,
+    warned: Lock<Vec<(WarningKind, String)>>,
 }
 
 impl Fence {
@@ -53,7 +52,9 @@ impl Fence {
     }
 
     pub fn warn_once(&self, kind: WarningKind, subject: &str, reason: &dyn ToString) {
-        if self.warned.lock().insert((kind, subject.into())) {
+        let (mut warned, about) = (self.warned.lock(), (kind, subject.to_owned()));
+        if !warned.contains(&about) {
+            warned.push(about);
             let warning = Signal::Warning(kind, subject.into(), reason.to_string());
             self.signals.send(warning);
         }

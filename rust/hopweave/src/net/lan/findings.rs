@@ -6,8 +6,9 @@ use hopweave_proto::limits::LAN_SERVICES;
 
 use super::fence::Fence;
 use crate::{
-    link::{Advert, Discovery, DiscoveryReceiver, LinkFault, WarningKind},
-    net::{Lock, find::Signal, neighbour::Token, udp::canonical, worker::Job},
+    link::{Advert, Discovery, DiscoveryListener, DiscoveryReceiver, LinkFault, WarningKind},
+    lock::Lock,
+    net::{find::Signal, neighbour::Token, udp::canonical, worker::Job},
 };
 
 const MAX_ADDRESSES: usize = 8;
@@ -15,7 +16,7 @@ const MAX_ADDRESSES: usize = 8;
 /// A DNS label has at most this many bytes.
 const MAX_NAME: usize = 63;
 
-pub(crate) struct Findings {
+pub(super) struct Findings {
     advert: Lock<Advert>,
     fence: Arc<Fence>,
     /// By name, until the run stops.
@@ -23,7 +24,7 @@ pub(crate) struct Findings {
 }
 
 impl Findings {
-    pub(super) fn new(token: Token, port: u16, fence: Arc<Fence>) -> Arc<Self> {
+    pub fn new(token: Token, port: u16, fence: Arc<Fence>) -> Arc<Self> {
         let name = name_of(token);
         Arc::new(Self {
             advert: Lock::new(Advert { name, port }),
@@ -33,14 +34,36 @@ impl Findings {
     }
 
     /// Takes a new token for this node's own, and returns the advert that shows it.
-    pub(super) fn rename(&self, token: Token) -> Advert {
+    pub fn rename(&self, token: Token) -> Advert {
         let mut advert = self.advert.lock();
         advert.name = name_of(token);
         advert.clone()
     }
 
-    /// Replaces the addresses of an instance.
-    pub fn update(&self, name: &str, addresses: &[SocketAddr]) {
+    fn on_the_lan(&self, addresses: &[SocketAddr]) -> Vec<SocketAddr> {
+        let mut usable = Vec::new();
+        for subnet in self.fence.subnets() {
+            for mut address in addresses.iter().copied().map(canonical) {
+                if let SocketAddr::V6(v6) = &mut address {
+                    // A scope means something only on a link-local address, which must have one.
+                    match (v6.ip().is_unicast_link_local(), v6.scope_id()) {
+                        (true, 0) => v6.set_scope_id(subnet.index),
+                        (true, _) => {}
+                        (false, _) => v6.set_scope_id(0),
+                    }
+                }
+                let room = usable.len() < MAX_ADDRESSES;
+                if room && subnet.contains(address) && !usable.contains(&address) {
+                    usable.push(address);
+                }
+            }
+        }
+        usable
+    }
+}
+
+impl DiscoveryListener for Findings {
+    fn update(&self, name: &str, addresses: &[SocketAddr]) {
         let mut instances = self.instances.lock();
         let Some(instances) = &mut *instances else {
             return;
@@ -67,28 +90,7 @@ impl Findings {
         }
     }
 
-    fn on_the_lan(&self, addresses: &[SocketAddr]) -> Vec<SocketAddr> {
-        let mut usable = Vec::new();
-        for subnet in self.fence.subnets() {
-            for mut address in addresses.iter().copied().map(canonical) {
-                if let SocketAddr::V6(v6) = &mut address {
-                    // A scope means something only on a link-local address, which must have one.
-                    match (v6.ip().is_unicast_link_local(), v6.scope_id()) {
-                        (true, 0) => v6.set_scope_id(subnet.index),
-                        (true, _) => {}
-                        (false, _) => v6.set_scope_id(0),
-                    }
-                }
-                let room = usable.len() < MAX_ADDRESSES;
-                if room && subnet.contains(address) && !usable.contains(&address) {
-                    usable.push(address);
-                }
-            }
-        }
-        usable
-    }
-
-    pub fn fail(&self, fault: LinkFault) {
+    fn failed(&self, fault: LinkFault) {
         (self.fence).warn_once(WarningKind::Discovery, Advert::SERVICE_TYPE, &fault);
     }
 }
@@ -112,6 +114,6 @@ impl Job<Arc<dyn Discovery>> for Findings {
     }
 
     fn fail(&self, fault: LinkFault) {
-        Self::fail(self, fault);
+        self.failed(fault);
     }
 }

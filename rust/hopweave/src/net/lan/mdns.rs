@@ -12,7 +12,7 @@ use tokio_util::task::AbortOnDropHandle;
 use super::host::is_cellular;
 use crate::{
     link::{Advert, Discovery, DiscoveryReceiver, LinkFault},
-    net::Lock,
+    lock::Lock,
 };
 
 /// How long the daemon's thread gets to catch up, or to say goodbye and end.

@@ -16,9 +16,8 @@ use std::{
 
 use tokio::runtime::Handle;
 
-pub(crate) use self::findings::Findings;
 pub(super) use self::host::{Host, Subnet, System};
-use self::{beacons::Beacons, fence::Fence, mdns::Mdns};
+use self::{beacons::Beacons, fence::Fence, findings::Findings, mdns::Mdns};
 use super::{
     find::{self, Beacon, Carrier, Finder},
     neighbour::{Neighbours, Role, Token},

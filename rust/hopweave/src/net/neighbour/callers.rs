@@ -1,7 +1,6 @@
 //! Whose calls are answered, when there are more than a link can take.
 
 use std::{
-    collections::BTreeMap,
     net::{IpAddr, Ipv6Addr, SocketAddr},
     sync::Arc,
 };
@@ -12,7 +11,10 @@ use hopweave_proto::{
 };
 use tokio::{sync::OwnedSemaphorePermit, time::Instant};
 
-use crate::net::{Lock, context::LinkContext, udp::canonical};
+use crate::{
+    lock::Lock,
+    net::{context::LinkContext, udp::canonical},
+};
 
 /// As much of an address as its owner cannot change at will. Keys are free, and these are not.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -34,7 +36,8 @@ impl Origin {
 pub(super) struct Callers {
     link: Arc<LinkContext>,
     epoch: Instant,
-    pending: Lock<BTreeMap<Origin, usize>>,
+    /// Where each one that is under way comes from.
+    pending: Lock<Vec<Origin>>,
     finished: Lock<Limiter<Origin>>,
 }
 
@@ -66,14 +69,19 @@ impl Callers {
             return None;
         }
         let (shared, limit) = (&self.link.shared, self.link.sizing.max_inbound_handshakes);
-        let theirs = self.pending.lock().get(&origin).copied().unwrap_or(0);
+        let theirs = self
+            .pending
+            .lock()
+            .iter()
+            .filter(|&&it| it == origin)
+            .count();
         let room = !self.is_busy() || self.count() < limit && theirs < limit / 8;
         let overall = shared.handshakes.clone().try_acquire_owned();
         let Some(overall) = overall.ok().filter(|_| room) else {
             shared.refusals.note(HANDSHAKES);
             return None;
         };
-        *self.pending.lock().entry(origin).or_default() += 1;
+        self.pending.lock().push(origin);
         Some(Place {
             callers: self.clone(),
             origin,
@@ -82,7 +90,7 @@ impl Callers {
     }
 
     fn count(&self) -> usize {
-        self.pending.lock().values().sum()
+        self.pending.lock().len()
     }
 
     fn now(&self) -> Time {
@@ -99,10 +107,10 @@ impl Place {
 
 impl Drop for Place {
     fn drop(&mut self) {
-        self.callers.pending.lock().retain(|&origin, count| {
-            *count -= usize::from(origin == self.origin);
-            *count > 0
-        });
+        let mut pending = self.callers.pending.lock();
+        if let Some(at) = pending.iter().position(|&it| it == self.origin) {
+            pending.swap_remove(at);
+        }
     }
 }
 

@@ -21,7 +21,8 @@ use super::{
 };
 use crate::{
     link::LinkId,
-    net::{Lock, NetEvent, context::Shared, udp::canonical},
+    lock::Lock,
+    net::{NetEvent, context::Shared, udp::canonical},
 };
 
 /// Names a connection. None is used twice.
@@ -42,14 +43,9 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    /// Queues a frame of this node's own.
-    pub fn send(&self, lane: Lane, frame: Bytes) {
-        self.send_for(None, lane, frame);
-    }
-
-    /// Queues a frame that another connection may have brought about. If its lane is full, the cause
-    /// of the most frames there loses one, and for control the connection closes.
-    pub fn send_for(&self, cause: Option<ConnectionId>, mut lane: Lane, frame: Bytes) {
+    /// Queues a frame that some connection brought about, or else this node. If its lane is full,
+    /// the cause of the most frames there loses one, and for control the connection closes.
+    pub fn send(&self, cause: Option<ConnectionId>, mut lane: Lane, frame: Bytes) {
         let Some(neighbour) = self.neighbour.upgrade() else {
             return;
         };

@@ -1,21 +1,32 @@
-//! QUIC endpoints, and handshakes in both directions.
+//! A link's QUIC endpoints.
+//!
+//! They last as long as the link, and each run plugs its own sockets into them. An endpoint has a
+//! receive buffer of 3 MB. The first is mapped afresh, and only the pages that packets reach become
+//! resident, but once that has been freed glibc takes the next from its heap and writes all of it.
 
-use std::{net::SocketAddr, sync::Arc, time::Duration};
+use std::{
+    io, mem,
+    pin::Pin,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
-use hopweave_proto::Id;
+use futures_util::FutureExt;
 use quinn::{
-    AsyncUdpSocket, Connecting, ConnectionError, ConnectionIdGenerator, Endpoint, EndpointConfig,
-    Incoming, TransportConfig,
+    AsyncTimer, AsyncUdpSocket, ConnectionIdGenerator, Endpoint, EndpointConfig, ServerConfig,
+    TokioRuntime, TransportConfig,
 };
 use tokio::time::timeout;
 
-use super::{
-    Claim, Neighbours, SERVER_NAME,
-    callers::{Callers, Origin, Place},
-    outbox::STREAMS,
-    tls,
+use super::outbox::STREAMS;
+use crate::{
+    link::LinkFault,
+    lock::Lock,
+    net::{context::LinkContext, sizing::PACKET, tasks::Tasks, udp::Unplugged},
 };
-use crate::{link::LinkFault, net::sizing::PACKET};
+
+/// How long a stopping link gives its closing packets to leave.
+const FAREWELL: Duration = Duration::from_millis(25);
 
 /// Whether an endpoint takes calls.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,136 +38,132 @@ pub(in crate::net) enum Role {
     Listens,
 }
 
-/// Why no connection came about.
-#[derive(Debug, thiserror::Error)]
-pub(in crate::net) enum Refusal {
-    #[error("the node there has another id, or is this node")]
-    WrongKey,
-    #[error("there was no answer in time")]
-    Timeout,
-    #[error("there is no room for another neighbour")]
-    Full,
-    #[error("the peer closed the connection or broke the rules")]
-    Closed,
-    #[error("{0}")]
-    Other(String),
+/// At most one endpoint for each role.
+pub(in crate::net) struct Endpoints {
+    link: Arc<LinkContext>,
+    kept: Lock<Vec<Kept>>,
+    /// The endpoints' own tasks.
+    tasks: Tasks,
 }
 
-impl Refusal {
-    pub fn other(cause: impl ToString) -> Self {
-        Self::Other(cause.to_string())
+#[derive(Clone)]
+struct Kept {
+    role: Role,
+    endpoint: Endpoint,
+    spawner: Arc<Spawner>,
+}
+
+impl Endpoints {
+    pub fn new(link: Arc<LinkContext>) -> Arc<Self> {
+        Arc::new(Self {
+            tasks: Tasks::new(link.shared.runtime.clone()),
+            kept: Lock::default(),
+            link,
+        })
     }
-}
 
-/// Describes an error without the text that the peer chose for it, which must stay out of logs.
-pub(super) fn kind_of(error: &ConnectionError) -> String {
-    match error {
-        ConnectionError::ApplicationClosed(close) => format!("peer's code {}", close.error_code),
-        ConnectionError::ConnectionClosed(close) => format!("peer's error: {}", close.error_code),
-        other => other.to_string(),
-    }
-}
-
-/// A finished handshake, which the router does not know of. Dropping it closes it.
-pub(in crate::net) struct Proved {
-    pub peer: Id,
-    pub(super) quic: quinn::Connection,
-}
-
-impl Neighbours {
-    /// Runs QUIC on a socket until these neighbours are shut down.
-    pub fn endpoint(
-        self: &Arc<Self>,
+    /// Runs QUIC on a socket until it is unplugged.
+    pub(super) fn plug(
+        &self,
         socket: Arc<dyn AsyncUdpSocket>,
         role: Role,
     ) -> Result<Endpoint, LinkFault> {
-        let credentials = &self.link.shared.credentials;
+        let mut kept = self.kept.lock();
+        if let Some(Kept { endpoint, .. }) = kept.iter().find(|it| it.role == role) {
+            endpoint.rebind_abstract(socket)?;
+            return Ok(endpoint.clone());
+        }
+        let config = self.config(role, socket.local_addr()?.port());
+        let server = (role != Role::Dials).then(|| self.server()).transpose()?;
+        let spawner = Arc::new(Spawner(Lock::new(self.tasks.clone())));
+        let endpoint = Endpoint::new_with_abstract_socket(config, server, socket, spawner.clone())?;
+        // Whatever it spawns from now on serves a connection, and ends with the run.
+        spawner.renew(&self.link);
+        kept.push(Kept {
+            role,
+            endpoint: endpoint.clone(),
+            spawner,
+        });
+        Ok(endpoint)
+    }
+
+    /// Gives closing packets time to leave, and then lets go of every connection and socket.
+    pub(super) async fn unplug(&self) {
+        let kept = self.kept.lock().clone();
+        for Kept {
+            endpoint, spawner, ..
+        } in kept
+        {
+            let _ = timeout(FAREWELL, endpoint.wait_idle()).await;
+            spawner.renew(&self.link).end().await;
+            // Twice, because quinn also holds on to the socket before its current one.
+            for _ in 0..2 {
+                let _infallible = endpoint.rebind_abstract(Arc::new(Unplugged));
+            }
+            while let Some(Some(unanswered)) = endpoint.accept().now_or_never() {
+                unanswered.ignore();
+            }
+        }
+    }
+
+    /// Follows the link's last run.
+    pub async fn finish(&self) {
+        self.tasks.end().await;
+    }
+
+    fn config(&self, role: Role, port: u16) -> EndpointConfig {
         let mut config = EndpointConfig::default();
         // The fixed bit is what tells QUIC from beacons and fragments.
         config.grease_quic_bit(false);
         config.cid_generator(|| Box::new(ShortIds));
         if role == Role::Listens {
-            config.reset_key(credentials.reset_key(socket.local_addr()?.port()));
+            config.reset_key(self.link.shared.credentials.reset_key(port));
         }
-        let server = (role != Role::Dials).then(|| self.server()).transpose()?;
-        let runtime = Arc::new(self.tasks.clone());
-        let endpoint = Endpoint::new_with_abstract_socket(config, server, socket, runtime)?;
-        if role != Role::Dials {
-            self.tasks.spawn(self.clone().accept(endpoint.clone()));
-        }
-        self.endpoints.lock().push(endpoint.clone());
-        Ok(endpoint)
+        config
     }
 
-    fn transport(&self) -> Arc<TransportConfig> {
-        Arc::new(self.link.sizing.transport(STREAMS as u8))
-    }
-
-    fn server(&self) -> Result<quinn::ServerConfig, LinkFault> {
+    fn server(&self) -> Result<ServerConfig, LinkFault> {
         let credentials = &self.link.shared.credentials;
         let config = credentials.server(credentials.check(None));
         let mut config = config.map_err(|error| LinkFault::failed(error.to_string()))?;
         config
-            .transport_config(self.transport())
+            .transport_config(transport(&self.link))
             .max_incoming(self.link.sizing.max_inbound_handshakes)
             .incoming_buffer_size(4 * PACKET as u64);
         Ok(config)
     }
+}
 
-    /// Learns who is at `address`. If that is not `expected`, they never see our key.
-    pub async fn dial(
-        &self,
-        endpoint: &Endpoint,
-        address: SocketAddr,
-        expected: Option<Id>,
-    ) -> Result<Proved, Refusal> {
-        let credentials = &self.link.shared.credentials;
-        let check = credentials.check(expected);
-        let mut config = credentials.client(check.clone()).map_err(Refusal::other)?;
-        config.transport_config(self.transport());
-        let connecting = endpoint.connect_with(config, address, SERVER_NAME);
-        match self.prove(connecting.map_err(Refusal::other)?).await {
-            Err(_) if check.refused() => Err(Refusal::WrongKey),
-            result => result,
-        }
+pub(super) fn transport(link: &LinkContext) -> Arc<TransportConfig> {
+    Arc::new(link.sizing.transport(STREAMS as u8))
+}
+
+/// tokio, but with quinn's tasks in a group that can be ended.
+#[derive(Debug)]
+struct Spawner(Lock<Tasks>);
+
+impl Spawner {
+    /// Begins a new group, and returns the last.
+    fn renew(&self, link: &LinkContext) -> Tasks {
+        mem::replace(&mut self.0.lock(), Tasks::new(link.shared.runtime.clone()))
+    }
+}
+
+impl quinn::Runtime for Spawner {
+    fn new_timer(&self, at: Instant) -> Pin<Box<dyn AsyncTimer>> {
+        TokioRuntime.new_timer(at)
     }
 
-    async fn prove(&self, connecting: Connecting) -> Result<Proved, Refusal> {
-        let quic = timeout(self.link.sizing.handshake_timeout(), connecting).await;
-        let quic = quic.map_err(|_| Refusal::Timeout)?;
-        let quic = quic.map_err(|error| Refusal::Other(kind_of(&error)))?;
-        let peer = tls::peer_id(&quic).ok_or(Refusal::Closed)?;
-        Ok(Proved { peer, quic })
+    fn spawn(&self, task: Pin<Box<dyn Future<Output = ()> + Send>>) {
+        self.0.lock().spawn(task);
     }
 
-    async fn accept(self: Arc<Self>, endpoint: Endpoint) {
-        let callers = Callers::new(self.link.clone());
-        while let Some(incoming) = endpoint.accept().await {
-            if callers.is_busy() && incoming.may_retry() {
-                let _ = incoming.retry();
-                continue;
-            }
-            let Some(place) = callers.admit(Origin::of(incoming.remote_address())) else {
-                // The caller will send its first packet again, and there may be room by then.
-                incoming.ignore();
-                continue;
-            };
-            let neighbours = self.clone();
-            self.tasks.spawn(async move {
-                if let Err(refusal) = neighbours.answer(incoming, place).await {
-                    tracing::debug!(%refusal, "a call came to nothing");
-                }
-            });
-        }
+    fn wrap_udp_socket(&self, socket: std::net::UdpSocket) -> io::Result<Arc<dyn AsyncUdpSocket>> {
+        TokioRuntime.wrap_udp_socket(socket)
     }
 
-    async fn answer(self: &Arc<Self>, incoming: Incoming, place: Place) -> Result<(), Refusal> {
-        let connecting = incoming.accept().map_err(Refusal::other)?;
-        let proved = self.prove(connecting).await?;
-        if !place.charge() {
-            return Err(Refusal::Full);
-        }
-        self.adopt(proved, Claim::Met).await
+    fn now(&self) -> Instant {
+        TokioRuntime.now()
     }
 }
 
@@ -174,29 +181,5 @@ impl ConnectionIdGenerator for ShortIds {
 
     fn cid_lifetime(&self) -> Option<Duration> {
         None
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use quinn::{ApplicationClose, ConnectionClose, TransportErrorCode};
-
-    use super::*;
-
-    #[test]
-    fn the_words_with_which_a_peer_closes_reach_no_log() {
-        let reason = bytes::Bytes::from("\x1b[2Jforged");
-        let by_app = ConnectionError::ApplicationClosed(ApplicationClose {
-            error_code: 1u8.into(),
-            reason: reason.clone(),
-        });
-        let by_quic = ConnectionError::ConnectionClosed(ConnectionClose {
-            error_code: TransportErrorCode::INTERNAL_ERROR,
-            frame_type: None,
-            reason,
-        });
-        for error in [by_app, by_quic] {
-            assert!(error.to_string().contains("forged") && !kind_of(&error).contains("forged"));
-        }
     }
 }

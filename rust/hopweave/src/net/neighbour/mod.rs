@@ -7,6 +7,7 @@ mod callers;
 mod connection;
 mod endpoint;
 pub(super) mod frames;
+mod handshake;
 pub(super) mod hello;
 mod inflow;
 mod outbox;
@@ -22,7 +23,6 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering},
     },
-    time::Duration,
 };
 
 use futures_util::{FutureExt, StreamExt, stream::FuturesUnordered};
@@ -30,6 +30,7 @@ use hopweave_proto::{
     Id,
     limits::{CONNECTIONS, LINK_NEIGHBOURS, Refusals},
 };
+use quinn::{AsyncUdpSocket, Endpoint};
 use tokio::{
     sync::{Notify, OwnedSemaphorePermit},
     time::timeout,
@@ -37,12 +38,13 @@ use tokio::{
 use tokio_util::sync::CancellationToken;
 
 use self::{
-    callers::Origin, endpoint::kind_of, frames::FrameReader, hello::Hello, inflow::Inflow,
+    callers::Origin, frames::FrameReader, handshake::kind_of, hello::Hello, inflow::Inflow,
     outbox::Outbox, room::Seat, writer::Writer,
 };
 pub(super) use self::{
     connection::{Close, Neighbour},
-    endpoint::{Proved, Refusal, Role},
+    endpoint::{Endpoints, Role},
+    handshake::{Proved, Refusal},
     hello::Token,
     room::Claim,
 };
@@ -50,10 +52,8 @@ pub(crate) use self::{
     connection::{Connection, ConnectionId},
     tls::{Credentials, SERVER_NAME},
 };
-use super::{Lock, NetEvent, context::LinkContext, util::Tasks};
-
-/// How long a stopping link gives its closing packets to leave.
-const FAREWELL: Duration = Duration::from_millis(25);
+use super::{NetEvent, context::LinkContext, tasks::Tasks};
+use crate::{link::LinkFault, lock::Lock};
 
 /// The connections of one run of a link.
 pub(super) struct Neighbours {
@@ -64,7 +64,7 @@ pub(super) struct Neighbours {
     pub changed: Notify,
     hello: Lock<Hello>,
     table: Lock<BTreeMap<Id, Arc<Neighbour>>>,
-    endpoints: Lock<Vec<quinn::Endpoint>>,
+    endpoints: Arc<Endpoints>,
 }
 
 /// What a connection's task needs.
@@ -75,15 +75,28 @@ struct Admitted {
 }
 
 impl Neighbours {
-    pub fn new(link: Arc<LinkContext>) -> Arc<Self> {
+    pub fn new(link: Arc<LinkContext>, endpoints: Arc<Endpoints>) -> Arc<Self> {
         Arc::new(Self {
             tasks: Tasks::new(link.shared.runtime.clone()),
             changed: Notify::new(),
             hello: Lock::new(Hello::random()),
             table: Lock::default(),
-            endpoints: Lock::default(),
+            endpoints,
             link,
         })
+    }
+
+    /// Runs QUIC on a socket until these neighbours are shut down.
+    pub fn endpoint(
+        self: &Arc<Self>,
+        socket: Arc<dyn AsyncUdpSocket>,
+        role: Role,
+    ) -> Result<Endpoint, LinkFault> {
+        let endpoint = self.endpoints.plug(socket, role)?;
+        if role != Role::Dials {
+            self.tasks.spawn(self.clone().accept(endpoint.clone()));
+        }
+        Ok(endpoint)
     }
 
     pub fn get(&self, peer: Id) -> Option<Arc<Neighbour>> {
@@ -144,16 +157,11 @@ impl Neighbours {
 
     /// Returns once the peers and the router have been told.
     pub async fn shut_down(&self) {
-        let endpoints = std::mem::take(&mut *self.endpoints.lock());
-        for endpoint in &endpoints {
-            endpoint.close((Close::Done as u32).into(), &[]);
-        }
-        self.close_all();
-        for endpoint in endpoints {
-            let _ = timeout(FAREWELL, endpoint.wait_idle()).await;
-        }
+        // This drops the handshakes that are under way, which closes them.
         self.tasks.end().await;
-        // A call that was being answered may have been admitted meanwhile.
+        self.close_all();
+        self.endpoints.unplug().await;
+        // A dial that was running on another thread may have been admitted meanwhile.
         self.close_all();
         for neighbour in self.all() {
             neighbour.gone.cancelled().await;

@@ -14,7 +14,8 @@ use super::{ConnectionId, frames::put_length};
 use crate::{
     budget::{KIB, Lease},
     fair::FairQueue,
-    net::{Lock, context::LinkContext, sizing::PACKET},
+    lock::Lock,
+    net::{context::LinkContext, sizing::PACKET},
 };
 
 /// One for this layer's own notes, then one for each lane.

@@ -28,10 +28,11 @@ use tokio::time::Instant;
 use super::fragment::{self, MAX_PACKET, Reassembly};
 use crate::{
     link::{LinkFault, Listener, MAX_ADDRESS, WarningKind},
+    lock::Lock,
     net::{
-        Lock,
         find::{Beacon, Carrier, Signal, Signals},
         sizing::Sizing,
+        udp::AlwaysWritable,
         worker::Waker,
     },
 };
@@ -231,6 +232,8 @@ impl Carrier for Arc<Bridge> {
 }
 
 impl AsyncUdpSocket for Bridge {
+    /// One full address must not hold up the others, so it drops packets instead of pushing back.
+    /// The send window keeps that rare.
     fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
         Box::pin(AlwaysWritable)
     }
@@ -274,17 +277,6 @@ impl AsyncUdpSocket for Bridge {
 impl fmt::Debug for Bridge {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Bridge").finish_non_exhaustive()
-    }
-}
-
-/// One full address must not hold up the others, so it drops packets instead of pushing back.
-/// The send window keeps that rare.
-#[derive(Debug)]
-struct AlwaysWritable;
-
-impl UdpPoller for AlwaysWritable {
-    fn poll_writable(self: Pin<&mut Self>, _: &mut Context) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
     }
 }
 

@@ -113,7 +113,7 @@ impl Partial {
 
 #[cfg(test)]
 mod tests {
-    use proptest::prelude::*;
+    use proptest::{prelude::*, test_runner::RngSeed};
     use rand::{SeedableRng, rngs::StdRng, seq::SliceRandom};
 
     use super::*;
@@ -166,6 +166,10 @@ mod tests {
     }
 
     proptest! {
+        #![proptest_config(ProptestConfig {
+            rng_seed: RngSeed::Fixed(1),
+            ..ProptestConfig::default()
+        })]
         #[test]
         fn any_input_leaves_reassembly_bounded(
             fragments in prop::collection::vec(prop::collection::vec(any::<u8>(), 0..600), 0..40),

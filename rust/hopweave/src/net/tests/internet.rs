@@ -3,10 +3,6 @@ use std::net::{SocketAddr, UdpSocket};
 use super::*;
 use crate::link::{PeerAddress, WarningKind};
 
-fn any_port() -> SocketAddr {
-    ([127, 0, 0, 1], 0).into()
-}
-
 async fn listener(seed: u8, at: SocketAddr) -> (Node, SocketAddr) {
     let node = Node::new(seed);
     node.network.add_internet(Some(at)).await.unwrap();
@@ -21,8 +17,9 @@ async fn dialler(seed: u8, peer: impl Into<PeerAddress>) -> Node {
     node
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_internet_link_conforms() {
+    keep_pace();
     let (server, address) = listener(1, any_port()).await;
     let client = dialler(2, PeerAddress::from(address).with_id(id(1))).await;
     let result = conformance::frames::check(&mut [server.0, client.0]).await;
@@ -57,8 +54,25 @@ async fn a_wrong_key_is_refused_and_reported_once() {
     assert_eq!((client.new_peers(), server.new_peers()), (vec![], vec![]));
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
+async fn a_name_that_does_not_resolve_is_reported_once() {
+    // No DNS query can hold so long a label, so the lookup fails without asking anyone.
+    let address = format!("{}.invalid:7400", "x".repeat(64));
+    let mut client = dialler(1, address.parse::<PeerAddress>().unwrap()).await;
+    let warning = client.warning().await;
+    assert_eq!(
+        (warning.kind, warning.subject),
+        (WarningKind::UnknownHost, address)
+    );
+    sleep(600 * SECOND).await;
+    client.network.network_changed();
+    sleep(60 * SECOND).await;
+    assert!(client.drain().is_empty());
+}
+
+#[tokio::test(start_paused = true)]
 async fn two_listeners_that_dial_each_other_keep_one_connection() {
+    keep_pace();
     let ((mut a, at_a), (mut b, at_b)) =
         (listener(1, any_port()).await, listener(2, any_port()).await);
     a.network.add_peer(at_b.into()).unwrap();
@@ -98,7 +112,7 @@ async fn a_listener_that_was_killed_and_is_back_is_redialled_at_the_first_packet
 
     let (mut server, _) = listener(1, address).await;
     let start = Instant::now();
-    old.send(Lane::Control, "ping".into());
+    old.send(None, Lane::Control, "ping".into());
     client.disconnected(&old).await;
     meet(&mut client, &mut server).await;
     assert!(start.elapsed() < 100 * SECOND, "it took the idle time-out");

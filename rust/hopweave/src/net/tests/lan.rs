@@ -104,8 +104,9 @@ impl Discovery for FakeHost {
     }
 }
 
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn the_lan_link_conforms_on_beacons_alone() {
+    keep_pace();
     let segment = Segment::default();
     let mut ends = [1, 2].map(|seed| FakeHost::on(&segment).node(seed).0.0);
     assert_eq!(conformance::frames::check(&mut ends).await, Ok(()));
@@ -196,8 +197,9 @@ async fn discovery_that_is_denied_is_reported_and_beacons_go_on() {
 
 /// Linux lets a UDP socket be shut down, after which it fails as a suspended iOS app's does.
 #[cfg(target_os = "linux")]
-#[tokio::test]
+#[tokio::test(start_paused = true)]
 async fn when_the_socket_dies_and_two_binds_fail_the_link_says_so_and_comes_back() {
+    keep_pace();
     let segment = Segment::default();
     let (mut a, host) = FakeHost::on(&segment).node(1);
     let (mut b, _) = FakeHost::on(&segment).node(2);
@@ -206,19 +208,13 @@ async fn when_the_socket_dies_and_two_binds_fail_the_link_says_so_and_comes_back
     *host.failing_binds.lock() = 2;
     let socket = host.socket.lock().take().unwrap();
     let _not_connected = socket2::SockRef::from(&socket).shutdown(std::net::Shutdown::Write);
-    to_b.send(Lane::Control, "ping".into());
+    to_b.send(None, Lane::Control, "ping".into());
     a.state(LinkState::Failed).await;
     a.state(LinkState::Up).await;
     assert_eq!(*host.failing_binds.lock(), 0);
     meet(&mut a, &mut b).await;
-    let port = host
-        .socket
-        .lock()
-        .as_ref()
-        .unwrap()
-        .local_addr()
-        .unwrap()
-        .port();
+    let socket = host.socket.lock().take().unwrap();
+    let port = socket.local_addr().unwrap().port();
     eventually(|| (host.advert.lock().as_ref()).is_some_and(|it| it.0.port == port)).await;
 }
 

@@ -15,7 +15,7 @@ fn saturate(connection: &Connection, lane: Lane) {
     let connection = connection.clone();
     tokio::spawn(async move {
         loop {
-            connection.send(lane, vec![0; 1000].into());
+            connection.send(None, lane, vec![0; 1000].into());
             sleep(SECOND / 50).await;
         }
     });
@@ -27,7 +27,7 @@ async fn worst_delay(connection: &Connection, lane: Lane, to: &mut Node) -> Dura
     for _ in 0..20 {
         sleep(SECOND * 7 / 10).await;
         let start = Instant::now();
-        connection.send(lane, "urgent".into());
+        connection.send(None, lane, "urgent".into());
         while to.frame().await != "urgent" {}
         worst = worst.max(start.elapsed());
     }
@@ -72,10 +72,10 @@ async fn frames_queued_together_leave_in_one_packet_most_urgent_first() {
     let medium = Medium::new(1);
     let (_a, to_b, mut b) = pair(&medium).await;
     let tape = record(&medium);
-    to_b.send(Lane::Bulk, "4".into());
-    to_b.send(Lane::Message, "2".into());
-    to_b.send(Lane::Message, "3".into());
-    to_b.send(Lane::Control, "1".into());
+    to_b.send(None, Lane::Bulk, "4".into());
+    to_b.send(None, Lane::Message, "2".into());
+    to_b.send(None, Lane::Message, "3".into());
+    to_b.send(None, Lane::Control, "1".into());
     for expected in ["1", "2", "3", "4"] {
         assert_eq!(b.frame().await, expected);
     }
@@ -88,7 +88,7 @@ async fn frames_queued_together_leave_in_one_packet_most_urgent_first() {
 async fn a_full_lane_drops_whole_frames_and_goes_on() {
     let (_a, to_b, mut b) = pair(&radio()).await;
     for number in 0..100 {
-        to_b.send(Lane::Message, vec![number; 1000].into());
+        to_b.send(None, Lane::Message, vec![number; 1000].into());
     }
     for number in 0..5 {
         assert_eq!(b.frame().await, vec![number; 1000]);
@@ -101,7 +101,7 @@ async fn control_that_cannot_be_queued_closes_the_connection() {
     let (mut a, to_b, _b) = pair(&radio()).await;
     let start = Instant::now();
     for _ in 0..5 {
-        to_b.send(Lane::Control, vec![0; MAX_FRAME].into());
+        to_b.send(None, Lane::Control, vec![0; MAX_FRAME].into());
     }
     a.disconnected(&to_b).await;
     assert!(start.elapsed() < SECOND);
@@ -110,7 +110,7 @@ async fn control_that_cannot_be_queued_closes_the_connection() {
 #[tokio::test(start_paused = true)]
 async fn an_oversize_frame_is_not_sent() {
     let (_a, to_b, mut b) = pair(&Medium::new(1)).await;
-    to_b.send(Lane::Message, vec![0; MAX_FRAME + 1].into());
+    to_b.send(None, Lane::Message, vec![0; MAX_FRAME + 1].into());
     passes(&to_b, &mut b).await;
 }
 
@@ -123,7 +123,7 @@ async fn frames_arrive_in_order_through_tiny_datagrams_with_loss_and_reordering(
     let (mut a, mut b) = (Node::on(&medium, 1), Node::on(&medium, 2));
     let (to_b, _) = meet(&mut a, &mut b).await;
     let frame = |n: usize| Bytes::from_iter((0..n * 100).map(|at| (at + n) as u8));
-    (0..30).for_each(|n| to_b.send(Lane::Control, frame(n)));
+    (0..30).for_each(|n| to_b.send(None, Lane::Control, frame(n)));
     for n in 0..30 {
         assert_eq!(b.frame().await, frame(n));
     }
@@ -138,8 +138,8 @@ async fn flood_through_a_slow_link(lane: Lane) {
     let _flooder = Node::on(&wire, 3);
     let flooder = Some(a.connected().await.id);
     for number in 0..20 {
-        (0..50).for_each(|_| to_b.send_for(flooder, lane, vec![BOOTSTRAP; 1000].into()));
-        to_b.send(Lane::Message, vec![number; 100].into());
+        (0..50).for_each(|_| to_b.send(flooder, lane, vec![BOOTSTRAP; 1000].into()));
+        to_b.send(None, Lane::Message, vec![number; 100].into());
         sleep(SECOND / 2).await;
     }
     for number in 0..20 {
@@ -166,11 +166,11 @@ async fn a_flood_of_control_through_a_slow_link_neither_closes_nor_starves_it() 
 async fn a_neighbour_gets_only_a_small_window_until_what_it_sends_is_being_read() {
     let medium = Medium::new(1);
     let (_a, to_b, b) = pair(&medium).await;
-    (0..2 * b.events.max_capacity()).for_each(|_| to_b.send(Lane::Bulk, Bytes::new()));
+    (0..2 * b.events.max_capacity()).for_each(|_| to_b.send(None, Lane::Bulk, Bytes::new()));
     sleep(SECOND).await;
     let tape = record(&medium);
     for _ in 0..100 {
-        to_b.send(Lane::Bulk, vec![0; 10_000].into());
+        to_b.send(None, Lane::Bulk, vec![0; 10_000].into());
         sleep(SECOND / 100).await;
     }
     let sent: usize = tape.lock().iter().map(|(_, bytes)| bytes.len()).sum();

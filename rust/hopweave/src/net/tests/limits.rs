@@ -85,7 +85,7 @@ async fn a_search_for_a_node_that_refuses_costs_no_neighbour() {
 
 #[tokio::test]
 async fn callers_that_fill_a_listener_do_not_keep_it_from_its_own_peers() {
-    let loopback = Some(SocketAddr::from(([127, 0, 0, 1], 0)));
+    let loopback = Some(any_port());
     let [mut hub, caller, named] = [1, 2, 3].map(Node::new);
     let mut sizing = Sizing::INTERNET;
     sizing.max_neighbours = 1;

@@ -7,8 +7,10 @@ mod lanes;
 mod limits;
 mod neighbours;
 mod plugins;
+mod restarts;
 
 use std::{
+    net::SocketAddr,
     ops::{Deref, DerefMut},
     sync::Arc,
     time::Duration,
@@ -18,17 +20,24 @@ use bytes::Bytes;
 use hopweave_proto::{Id, Lane, Speed, sign::Keypair};
 use tokio::time::{Instant, sleep};
 
-use super::{Connection, Lock, NetEvent};
-use crate::link::{
-    LinkId, LinkState, LinkWarning,
-    conformance::{self, frames::End},
-    memory::Medium,
+use super::{Connection, NetEvent};
+use crate::{
+    link::{
+        LinkId, LinkState, LinkWarning,
+        conformance::{self, frames::End},
+        memory::Medium,
+    },
+    lock::Lock,
 };
 
 const SECOND: Duration = Duration::from_secs(1);
 
 fn id(seed: u8) -> Id {
     Keypair::from_seed(&[seed; 32]).id()
+}
+
+fn any_port() -> SocketAddr {
+    ([127, 0, 0, 1], 0).into()
 }
 
 /// An end whose waits must succeed.
@@ -119,7 +128,7 @@ async fn meet(a: &mut Node, b: &mut Node) -> (Connection, Connection) {
 }
 
 async fn passes(connection: &Connection, to: &mut Node) {
-    connection.send(Lane::Message, "hello".into());
+    connection.send(None, Lane::Message, "hello".into());
     assert_eq!(to.frame().await, "hello");
 }
 
@@ -139,6 +148,18 @@ fn record(medium: &Medium) -> Tape {
     let recorded = tape.clone();
     medium.observe(move |it| tape.lock().push((it.from.into(), it.datagram.into())));
     recorded
+}
+
+/// Holds a paused clock to the pace of real sockets. Unlike the real one, it stands still while a
+/// busy machine keeps the test waiting, so that cannot look like a silent peer.
+fn keep_pace() {
+    const TICK: Duration = Duration::from_millis(1);
+    tokio::spawn(async {
+        loop {
+            std::thread::sleep(TICK);
+            sleep(TICK).await;
+        }
+    });
 }
 
 /// Waits for something that a thread or a real socket will bring about.

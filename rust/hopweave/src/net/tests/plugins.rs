@@ -4,13 +4,11 @@ use std::sync::{
 };
 
 use super::*;
-use crate::link::{
-    Link, LinkError, LinkFault, LinkInfo, Receiver, TransmitError, memory::MemoryLink,
-};
+use crate::link::{Link, LinkError, LinkFault, LinkInfo, Receiver, TransmitError};
 
 /// An in-memory link that misbehaves on request.
 struct Moody {
-    inner: Arc<MemoryLink>,
+    inner: Arc<dyn Link>,
     info: LinkInfo,
     receiver: Lock<Option<Receiver>>,
     denied: AtomicBool,
@@ -102,7 +100,7 @@ async fn doubly_linked(info: LinkInfo) -> (Node, Node, Connection, Arc<Moody>, C
 async fn a_plugin_that_panics_is_reported_and_started_again() {
     let (mut a, mut b, sound, link, moody) = doubly_linked(info().nonblocking()).await;
     link.panics.store(true, Relaxed);
-    moody.send(Lane::Message, "lost".into());
+    moody.send(None, Lane::Message, "lost".into());
     a.state(LinkState::Failed).await;
     passes(&sound, &mut b).await;
     assert_eq!(a.connected().await.link, moody.link);
@@ -113,7 +111,7 @@ async fn a_plugin_that_blocks_holds_up_nothing_else_and_is_dropped_when_it_retur
     let (mut a, mut b, sound, link, moody) = doubly_linked(info()).await;
     let (release, gate) = mpsc::channel();
     *link.gate.lock() = Some(gate);
-    moody.send(Lane::Message, "stuck".into());
+    moody.send(None, Lane::Message, "stuck".into());
     eventually(|| link.gate.lock().is_none()).await;
     passes(&sound, &mut b).await;
 
@@ -129,13 +127,13 @@ async fn a_plugin_that_blocks_holds_up_nothing_else_and_is_dropped_when_it_retur
 #[tokio::test(start_paused = true)]
 async fn a_plugin_removed_in_mid_transfer_is_dropped_and_harms_nothing() {
     let (mut a, mut b, sound, link, moody) = doubly_linked(info().nonblocking()).await;
-    (0..8).for_each(|_| moody.send(Lane::Bulk, vec![0; 60_000].into()));
+    (0..8).for_each(|_| moody.send(None, Lane::Bulk, vec![0; 60_000].into()));
     b.frame().await;
     a.network.remove_link(moody.link).unwrap();
     a.disconnected(&moody).await;
     a.state(LinkState::Off).await;
     assert_eq!((a.network.links().len(), Arc::strong_count(&link)), (1, 1));
-    moody.send(Lane::Control, "too late".into());
+    moody.send(None, Lane::Control, "too late".into());
     b.drain();
     passes(&sound, &mut b).await;
     let again = a.network.remove_link(moody.link);
@@ -191,7 +189,7 @@ async fn a_full_address_holds_up_no_other() {
     let ((mut a, link), mut b) = (Moody::node(&medium, 1), Node::on(&medium, 2));
     let (to_b, _) = meet(&mut a, &mut b).await;
     *link.full_for.lock() = Some("2");
-    to_b.send(Lane::Message, "waited".into());
+    to_b.send(None, Lane::Message, "waited".into());
     meet(&mut a, &mut Node::on(&medium, 3)).await;
     assert!(b.drain().is_empty());
 
@@ -222,7 +220,7 @@ async fn with_no_broadcast_one_side_s_report_of_an_address_is_enough() {
 #[tokio::test(start_paused = true)]
 async fn a_peer_that_returns_under_a_new_address_replaces_its_connection() {
     /// A link that moves to another address without a word to its node.
-    struct Roaming(Lock<(Arc<MemoryLink>, Option<Receiver>)>);
+    struct Roaming(Lock<(Arc<dyn Link>, Option<Receiver>)>);
 
     impl Link for Roaming {
         fn info(&self) -> LinkInfo {

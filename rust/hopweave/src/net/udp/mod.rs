@@ -4,6 +4,7 @@
 //! when it has died, and lets its owner see and veto traffic.
 
 mod batch;
+mod unplugged;
 mod watched;
 
 use std::{
@@ -25,8 +26,10 @@ use quinn::{
 use socket2::{Domain, Socket, Type};
 use tokio::{sync::Notify, task::yield_now};
 
+pub(super) use self::unplugged::{AlwaysWritable, Unplugged};
 use self::{batch::Batch, watched::Watched};
-use super::{Lock, util::Tasks};
+use super::tasks::Tasks;
+use crate::lock::Lock;
 
 /// Asked for, not insisted on. The usual default overflows in a burst at gigabit rates.
 const BUFFER_SIZE: usize = 2 * 1024 * 1024;

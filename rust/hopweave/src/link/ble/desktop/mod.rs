@@ -6,6 +6,7 @@
 mod central;
 #[cfg(target_os = "linux")]
 mod linux;
+mod orders;
 mod peers;
 // It uses nothing but btleplug, so Linux's tests compile it too and it cannot rot.
 #[cfg(any(test, not(target_os = "linux")))]
@@ -27,11 +28,14 @@ use tokio_util::sync::{CancellationToken, DropGuard};
 use self::linux as platform;
 #[cfg(not(target_os = "linux"))]
 use self::portable as platform;
-use self::session::{Order, Session, Slot};
+use self::{
+    orders::Order,
+    session::{Session, Slot},
+};
 use super::{Radio, RadioReceiver};
 use crate::{
     link::{LinkFault, TransmitError},
-    net::Lock,
+    lock::Lock,
 };
 
 /// The longest wait before another try, after a fault whose end the system does not announce.
@@ -73,7 +77,7 @@ impl DesktopRadio {
 
     fn order(&self, order: Order) {
         if let Some(session) = self.session() {
-            session.order(order, &self.refusals);
+            session.orders.push(order);
         }
     }
 }

@@ -7,7 +7,7 @@ use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::queue::Inlet;
-use crate::{link::TransmitError, net::Lock};
+use crate::{link::TransmitError, lock::Lock};
 
 /// Those that we have dialled or that have written to us, by address.
 #[derive(Default)]

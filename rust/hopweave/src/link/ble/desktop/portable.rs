@@ -19,7 +19,7 @@ use super::{
     session::{Outcome, Platform, Slot},
     switched_off,
 };
-use crate::{link::LinkFault, net::util::Backoff};
+use crate::{link::LinkFault, wait::Backoff};
 
 pub async fn run(wanted: Option<&str>, slot: &Slot) -> Infallible {
     let mut backoff = Backoff::new();
@@ -96,16 +96,19 @@ struct Portable {
 
 impl Portable {
     async fn start_scan(&self) -> btleplug::Result<()> {
-        // btleplug never forgets a device, and phones keep changing address. Clearing is all or
-        // nothing, and would lose track of a connection.
-        if self.peers.addresses().is_empty()
-            && !(self.refusals).allow(BLE_DESKTOP_SEEN, self.adapter.peripherals().await?.len())
-        {
+        let seen = self.adapter.peripherals().await?.len();
+        if is_time_to_forget(seen, &self.peers, &self.refusals) {
             self.adapter.clear_peripherals().await?;
         }
         let services = vec![SERVICE];
         self.adapter.start_scan(ScanFilter { services }).await
     }
+}
+
+/// btleplug never forgets a device, and phones keep changing address. Clearing its list is all or
+/// nothing, and would lose track of a connection.
+fn is_time_to_forget(seen: usize, peers: &Peers, refusals: &Refusals) -> bool {
+    peers.addresses().is_empty() && !refusals.allow(BLE_DESKTOP_SEEN, seen)
 }
 
 impl Platform for Portable {
@@ -134,5 +137,21 @@ fn fault(error: Error) -> LinkFault {
         Error::PermissionDenied => LinkFault::denied("this program may not use Bluetooth"),
         Error::NoAdapterAvailable => no_adapter(None),
         other => failed(other),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn devices_are_forgotten_once_there_are_too_many_and_none_is_connected() {
+        let (peers, refusals) = (Peers::default(), Refusals::default());
+        let forgets = |seen| is_time_to_forget(seen, &peers, &refusals);
+        assert!(!forgets(BLE_DESKTOP_SEEN.most));
+        assert!(forgets(BLE_DESKTOP_SEEN.most + 1));
+        assert!(peers.admit("phone", &refusals));
+        assert!(!forgets(BLE_DESKTOP_SEEN.most + 1));
+        assert_eq!(refusals.of(BLE_DESKTOP_SEEN), 1);
     }
 }

@@ -11,10 +11,7 @@ use futures_util::{
     future::{BoxFuture, join_all},
     stream::{self, BoxStream},
 };
-use hopweave_proto::{
-    PowerProfile,
-    limits::{BLE_DESKTOP_ORDERS, Refusals},
-};
+use hopweave_proto::{PowerProfile, limits::Refusals};
 use tokio::{
     sync::{Notify, mpsc, watch},
     time::timeout,
@@ -24,12 +21,13 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{
     central::{self, Connection},
     failed,
+    orders::{Order, Orders},
     peers::{Dial, Peers},
     queue::{Outlet, queue},
 };
 use crate::{
     link::{LinkFault, TransmitError, ble::RadioReceiver},
-    net::Lock,
+    lock::Lock,
 };
 
 /// How long a hang-up, or closing, may take. BlueZ alone waits 2 s before it disconnects.
@@ -59,13 +57,6 @@ pub trait Platform: Send + Sync {
 
     /// Withdraws the advert and the GATT service.
     fn withdraw(&self) {}
-}
-
-/// What must be done in the order in which it was asked for.
-pub enum Order {
-    Scan(bool),
-    Connect(String),
-    Disconnect(String),
 }
 
 /// Holds the session while there is one.
@@ -98,14 +89,13 @@ impl Slot {
         lost: impl Future<Output = T>,
     ) -> Result<T, LinkFault> {
         let events = events(&adapter, &platform).await.map_err(failed)?;
-        let (orders, inbox) = mpsc::channel(BLE_DESKTOP_ORDERS.most);
+        let (orders, inbox) = Orders::new(self.refusals.clone());
         let session = Arc::new(Session {
             adapter,
             platform: Box::new(platform),
             receiver: self.receiver.clone(),
             peers,
             orders,
-            overflowed: Notify::new(),
             advert: watch::Sender::new(None),
             partings: Lock::default(),
         });
@@ -146,22 +136,13 @@ pub struct Session {
     platform: Box<dyn Platform>,
     receiver: RadioReceiver,
     peers: Arc<Peers>,
-    orders: mpsc::Sender<Order>,
-    overflowed: Notify,
+    pub orders: Orders,
     advert: watch::Sender<Option<(String, PowerProfile)>>,
     /// Hang-ups in progress, by address.
     partings: Lock<BTreeMap<String, AbortOnDropHandle<()>>>,
 }
 
 impl Session {
-    /// Orders pile up only behind a system that has stopped answering.
-    pub fn order(&self, order: Order, refusals: &Refusals) {
-        if let Err(mpsc::error::TrySendError::Full(_)) = self.orders.try_send(order) {
-            refusals.note(BLE_DESKTOP_ORDERS);
-            self.overflowed.notify_one();
-        }
-    }
-
     pub fn advertise(&self, tag: &str, power: PowerProfile) {
         self.advert.send_replace(Some((tag.to_owned(), power)));
     }
@@ -186,7 +167,7 @@ impl Session {
             () = self.obey(orders) => {}
             () = self.listen(events) => {}
             _ = self.keep_advertising() => {}
-            () = self.overflowed.notified() => {}
+            () = self.orders.overflowed() => {}
         }
         LinkFault::failed("the system's Bluetooth service has stopped answering")
     }

@@ -182,7 +182,7 @@ mod tests {
     use proptest::prelude::*;
     use rand::SeedableRng;
 
-    use super::*;
+    use super::{super::tests::seeded_cases, *};
 
     const NODES: usize = 8;
     type Edges = BTreeSet<(usize, usize)>;
@@ -209,7 +209,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(64))]
+        #![proptest_config(seeded_cases(64))]
         #[test]
         fn exactly_the_joined_share_an_id_and_no_needed_connection_is_spared(
             changes in prop::collection::vec((0..NODES, 0..NODES, any::<bool>()), 0..40),

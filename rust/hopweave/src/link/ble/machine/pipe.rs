@@ -205,7 +205,7 @@ mod tests {
     use proptest::prelude::*;
     use rand::{RngExt, SeedableRng, rngs::StdRng, seq::SliceRandom};
 
-    use super::*;
+    use super::{super::tests::seeded_cases, *};
 
     #[test]
     fn no_more_than_a_window_is_sent_to_a_silent_peer_and_then_it_is_given_up() {
@@ -240,7 +240,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig::with_cases(32))]
+        #![proptest_config(seeded_cases(32))]
         #[test]
         fn records_arrive_once_and_in_order_despite_loss_and_reordering(
             lengths in prop::collection::vec(0..=MAX_RECORD, 1..8),

@@ -3,12 +3,20 @@
 use std::{iter::from_fn, time::Duration};
 
 use hopweave_proto::limits::{BLE_CALLERS, BLE_CONNECTIONS, BLE_RECORD, BLE_SIGHTINGS};
-use proptest::prelude::*;
+use proptest::{prelude::*, test_runner::RngSeed};
 use rand::SeedableRng;
 
 use super::{frame::Frame, places::MAX_CONNECTIONS, *};
 
 const SECOND: Duration = Duration::from_secs(1);
+
+/// That many cases of a property, and the same ones in each run.
+pub(super) fn seeded_cases(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        rng_seed: RngSeed::Fixed(1),
+        ..ProptestConfig::with_cases(cases)
+    }
+}
 
 struct Rig {
     machine: Machine,
@@ -211,7 +219,7 @@ fn a_failed_dial_does_not_end_a_connection_that_shares_its_address() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig::with_cases(64))]
+    #![proptest_config(seeded_cases(64))]
     #[test]
     fn garbage_on_one_connection_leaves_the_others_alone(
         values in prop::collection::vec(

@@ -17,11 +17,11 @@ mod world;
 
 use std::{fmt, sync::Arc, time::Duration};
 
-pub use self::radio::SimRadio;
-use self::world::World;
-use crate::{link::LinkFault, net::Lock};
+use self::{radio::SimRadio, world::World};
+use super::Radio;
+use crate::{link::LinkFault, lock::Lock};
 
-/// A space that [`SimRadio`]s share, each under a name. Clones refer to the same one.
+/// A space that [radios](Self::radio) share, each under a name. Clones refer to the same one.
 ///
 /// At first all are in range, with an ATT MTU of 185, 5,000 bytes a second, 30 ms of delay and no
 /// quirks. Settings may change at any time.
@@ -88,7 +88,7 @@ impl Room {
     }
 
     /// The radio of this name, which one node at a time may use.
-    pub fn radio(&self, name: &str) -> Arc<SimRadio> {
+    pub fn radio(&self, name: &str) -> Arc<dyn Radio> {
         Arc::new(SimRadio::new(self.clone(), name))
     }
 

@@ -1,6 +1,6 @@
 //! One radio in a room.
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use tokio::{runtime::Handle, sync::Notify, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
@@ -14,18 +14,19 @@ use crate::{
         LinkFault, TransmitError,
         ble::{Radio, RadioReceiver},
     },
-    net::{Lock, sleep_until},
+    lock::Lock,
+    wait::sleep_until,
 };
 
 /// A [`Radio`] in a [`Room`], made by [`Room::radio`].
-pub struct SimRadio {
+pub(super) struct SimRadio {
     room: Room,
     name: String,
     task: Lock<Option<AbortOnDropHandle<()>>>,
 }
 
 impl SimRadio {
-    pub(super) fn new(room: Room, name: &str) -> Self {
+    pub fn new(room: Room, name: &str) -> Self {
         let (name, task) = (name.into(), Lock::new(None));
         Self { room, name, task }
     }
@@ -92,12 +93,6 @@ impl Radio for SimRadio {
     }
 }
 
-impl fmt::Debug for SimRadio {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("SimRadio").field(&self.name).finish()
-    }
-}
-
 /// Plays each of a station's events at its time.
 async fn play(room: Room, name: String, changed: Arc<Notify>, receiver: RadioReceiver) {
     loop {
@@ -115,6 +110,7 @@ async fn play(room: Room, name: String, changed: Arc<Notify>, receiver: RadioRec
         });
         reports.into_iter().for_each(|report| receiver.0(report));
         tokio::select! {
+            biased;
             () = sleep_until(next) => {}
             () = changed.notified() => {}
         }

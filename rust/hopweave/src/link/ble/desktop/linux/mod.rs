@@ -28,7 +28,7 @@ use super::{
 };
 use crate::{
     link::{LinkFault, LinkState, TransmitError},
-    net::util::Backoff,
+    wait::Backoff,
 };
 
 pub async fn run(wanted: Option<&str>, slot: &Slot) -> Infallible {

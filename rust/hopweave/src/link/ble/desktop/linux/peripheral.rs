@@ -31,7 +31,7 @@ use super::{
 };
 use crate::{
     link::{LinkFault, TransmitError},
-    net::Lock,
+    lock::Lock,
 };
 
 /// How long a notification waits for a subscription, which its central's first write can overtake.
