@@ -9,11 +9,17 @@ use std::{
 use bytes::Bytes;
 use hopweave_proto::{
     Id, Time,
-    mesh::{Config, Output, Router, frame::Frame, label::RouteId},
+    mesh::{
+        Config, Output, Router,
+        frame::Frame,
+        label::{DialOptions, RouteId, SetupPacket},
+        packet::Protocol,
+    },
     sign::{Keypair, Signature, Strict, Verifier},
     wire,
 };
 use hopweave_sim::{LinkSpec, NodeSpec, Record, World};
+use serde::Serialize;
 
 use crate::support::*;
 
@@ -71,13 +77,61 @@ fn each_kind_of_frame_is_read_whole_and_written_as_it_was() {
     assert_eq!(kinds, (0..KINDS).collect());
 }
 
+/// The number of a choice, which is how its encoding begins.
+fn number(choice: &impl Serialize) -> u8 {
+    wire::encode(choice)[0]
+}
+
+/// How a probe picks its way, which follows the 8 bytes that name its search.
+fn course(frame: &Frame) -> Option<u8> {
+    match frame {
+        Frame::Packet(packet) if packet.protocol == Protocol::PROBE => Some(packet.payload[8]),
+        _ => None,
+    }
+}
+
+#[test]
+fn every_choice_within_a_frame_is_in_the_recording() {
+    let mut seen = BTreeMap::<_, BTreeSet<_>>::new();
+    let mut see = |what, number| _ = seen.entry(what).or_default().insert(number);
+    for (.., bytes) in recording() {
+        match Frame::decode(bytes).unwrap().unwrap() {
+            Frame::Updates(updates) => updates.iter().for_each(|it| see("update", number(it))),
+            Frame::Bootstrap(_, Some(mark)) => see("knowledge", number(&mark.knowledge)),
+            Frame::Label(packet) => see("label packet", packet.kind().0),
+            Frame::Packet(packet) => {
+                see("leg", number(&packet.leg));
+                see("phase", number(&packet.phase));
+                see("protocol", packet.protocol.0);
+            }
+            Frame::Call(call) => {
+                let packet: SetupPacket = wire::decode(&call.packet).unwrap();
+                assert_eq!(wire::encode(&packet), call.packet);
+                see("setup packet", number(&packet));
+            }
+            _ => {}
+        }
+    }
+    // The first knowledge and the first two setup packets never cross a link.
+    let all = [
+        ("update", 0..=3),
+        ("knowledge", 1..=3),
+        ("label packet", 0..=2),
+        ("leg", 0..=2),
+        ("phase", 0..=4),
+        ("protocol", 0..=6),
+        ("setup packet", 2..=6),
+    ];
+    assert_eq!(seen, all.map(|(what, all)| (what, all.collect())).into());
+}
+
 #[test]
 fn new_routers_believe_the_recording_and_skip_frames_of_later_releases_between() {
     let (witness, later) = (
         Arc::new(Witness::default()),
         wire::encode(&(1000u32, "new")),
     );
-    let (mut roots, mut mail) = (BTreeSet::new(), Vec::new());
+    let (mut roots, mut mail, mut courses) = (BTreeSet::new(), Vec::new(), BTreeSet::new());
     for node in 0..NODES {
         let config = Config {
             relay: spec(node).relay,
@@ -100,6 +154,9 @@ fn new_routers_believe_the_recording_and_skip_frames_of_later_releases_between()
                 match output {
                     Output::Close(_) => panic!("{node} could not read what {from} sent"),
                     Output::Deliver { payload, .. } => mail.push((node, payload)),
+                    Output::Transmit { frame, .. } => {
+                        courses.extend(course(&Frame::decode(frame).unwrap().unwrap()));
+                    }
                     _ => {}
                 }
             }
@@ -107,6 +164,7 @@ fn new_routers_believe_the_recording_and_skip_frames_of_later_releases_between()
     }
     assert!((1..NODES).all(|node| roots.contains(&(node, key(NODES - 1).id()))));
     assert!(mail.contains(&(1, "hello".into())));
+    assert_eq!(courses, [0, 1, 2].into(), "probes that were passed on");
     let signatures = witness.0.lock().unwrap();
     assert!(signatures.values().all(|&good| good), "{signatures:?}");
     let labels = [
@@ -146,6 +204,19 @@ fn record_the_frames() {
     world.drive(5, |router, now| router.ping(now, from, to));
     world.drive(5, |router, now| router.flood(now, None, "news".into()));
     world.probe_route(1, 5);
+    world.probe(5, key(0).id(), 0);
+    world.run_for(secs(2));
+
+    // One dial is refused, and the other's group stays open until its routes need keeping alive.
+    world.drive(5, |router, _| router.listen(from, 80, true));
+    for port in [79, 80] {
+        world.drive(1, |router, now| {
+            router.dial(now, to, from, port, DialOptions::default())
+        });
+    }
+    (0..6).for_each(|link| world.link_mut(link).delay = millis(1));
+    world.run_for(secs(25));
+    world.restore(0);
     world.run_for(secs(2));
     world.unplug(5);
     world.run_for(secs(1));
