@@ -1,11 +1,14 @@
 //! Offering and accepting.
 
-use std::fs;
+use std::{collections::BTreeSet, fs};
 
 use hopweave::{Error, Event, FileState, Identity, MessageId, MessageStatus, Page};
 use tokio::time::Instant;
 
-use crate::scene::{MINUTE, Scene, names, next, offered, outcome, received};
+use crate::{
+    scene::{MINUTE, Scene, names, next, offered, outcome, received},
+    support::Device,
+};
 
 #[tokio::test(start_paused = true)]
 async fn a_file_has_its_place_in_history_and_holds_up_no_text() {
@@ -168,6 +171,7 @@ async fn strangers_whose_files_crawl_in_every_place_must_give_another_a_turn() {
     let (film, bob) = (scene.source(), scene.bob.user());
     let source = fs::File::create(&film).unwrap();
     source.set_len(30_000_000).unwrap();
+    let start = Instant::now();
     for _ in 0..4 {
         let stranger = scene.alice.add_user(Identity::generate()).await.unwrap();
         for _ in 0..2 {
@@ -177,13 +181,24 @@ async fn strangers_whose_files_crawl_in_every_place_must_give_another_a_turn() {
             accept.await.unwrap();
         }
     }
-    // On so full a link a call can fail, and its place is free until the next.
-    let start = Instant::now();
-    tokio::time::sleep(2 * MINUTE).await;
+    // On so full a link a call can fail, which gives up its place. So the films must all be moving
+    // first, and the note must come by another link.
+    let mut moving = BTreeSet::new();
+    next(&scene.bob, |event| {
+        if let Event::Progress { id, .. } = event {
+            moving.insert(id);
+        }
+        (moving.len() == 8).then_some(())
+    })
+    .await;
+    scene.medium.cut("alice", "carol");
+    let carol = Device::start(|builder| builder.link(scene.medium.link("carol"))).await;
     let note = scene.files.path().join("note");
     fs::write(&note, "short").unwrap();
-    let id = scene.offer(note.into()).await;
-    scene.accept(id).await;
+    let id = carol.user().send_file(bob.id(), note).await.unwrap();
+    offered(&scene.bob).await;
+    let accept = bob.accept_file(carol.id(), id, scene.inbox());
+    accept.await.unwrap();
     assert_eq!(received(&scene.bob).await.id, id);
     let waited = start.elapsed();
     assert!((4 * MINUTE..6 * MINUTE).contains(&waited), "{waited:?}");
