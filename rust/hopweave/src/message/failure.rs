@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-/// Why a message or file was given up. Both ends of a file give the same reason.
+/// Why a message or file was given up. Both ends of a file give the same reason, unless its
+/// description says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum FailureReason {
@@ -22,7 +23,8 @@ pub enum FailureReason {
     SourceChanged,
     /// The file has vanished at its sender, or can no longer be read there.
     SourceUnreadable,
-    /// The file's recipient has no room for it.
+    /// The file's recipient has no room for it. One on iOS tells the sender
+    /// [`Unwritable`](Self::Unwritable).
     DiskFull,
     /// The file's recipient cannot write it for some other reason.
     Unwritable,
@@ -55,13 +57,18 @@ impl FailureReason {
 
     /// A reason that a peer gave, which cannot be that this user blocked them.
     pub(crate) fn told(code: u32) -> Self {
-        Self::from_code(code).shared()
+        match Self::from_code(code) {
+            Self::Blocked => Self::Cancelled,
+            reason => reason,
+        }
     }
 
-    /// The reason as it may pass between the two ends.
+    /// The reason as a peer may hear it.
     pub(crate) fn shared(self) -> Self {
         match self {
             Self::Blocked => Self::Cancelled,
+            // Apple lets an app read the free space only if nothing about it leaves the device.
+            Self::DiskFull if cfg!(target_os = "ios") => Self::Unwritable,
             reason => reason,
         }
     }

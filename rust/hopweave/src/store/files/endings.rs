@@ -126,7 +126,7 @@ impl Store {
         let verdict = Verdict {
             file: row.key.id,
             by_sender: row.outgoing,
-            code: failure.map_or(0, FailureReason::code),
+            code: failure.map_or(0, |reason| reason.shared().code()),
         };
         let expires = row.expires.max(self.age + DEFAULT_LIFETIME);
         self.tell(row.key.pair, &verdict, expires)
