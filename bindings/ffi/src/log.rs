@@ -9,8 +9,8 @@ use std::{
     },
 };
 
-use tracing::{Dispatch, Level, Metadata};
-use tracing_subscriber::{Registry, filter::Targets, fmt, layer::SubscriberExt};
+use tracing::{Dispatch, Level, Metadata, subscriber::NoSubscriber};
+use tracing_subscriber::{Registry, filter::filter_fn, fmt, layer::SubscriberExt};
 
 use crate::{
     engine::spawn_thread,
@@ -74,15 +74,18 @@ pub fn dispatch(logger: Option<Arc<dyn Logger>>, level: LogLevel) -> Result<Disp
         .with_target(false)
         .with_ansi(false)
         .with_writer(queue);
+    let level = LEVELS[level as usize].1;
     // Other crates have not promised to keep keys and plaintext out of their logs.
-    let ours = Targets::new().with_target("hopweave", LEVELS[level as usize].1);
+    let ours =
+        filter_fn(move |line| *line.level() <= level && line.target().starts_with("hopweave"))
+            .with_max_level_hint(level);
     Ok(Dispatch::new(Registry::default().with(ours).with(text)))
 }
 
 /// Not `Dispatch::none`: while tracing knows of only one dispatcher, it asks the current thread's
 /// about each new log statement, so that one would silence the statement for other nodes too.
 pub fn silence() -> Dispatch {
-    Dispatch::new(Registry::default().with(Targets::new()))
+    Dispatch::new(NoSubscriber::new())
 }
 
 struct Line {

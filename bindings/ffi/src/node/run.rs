@@ -1,7 +1,5 @@
 //! One run of the library's node, from a start or resumption to a suspension or stop.
 
-use std::collections::BTreeMap;
-
 use hopweave::{
     Builder, Error, Id, Identity, User,
     link::{self, LinkError, LinkId},
@@ -11,20 +9,21 @@ use tokio_util::sync::CancellationToken;
 use super::LinkStatus;
 use crate::{error::Result, lock::Lock};
 
+/// Users and links are few, and lists of them take far less code than maps.
 pub struct Run {
     pub node: hopweave::Node,
     /// Cancelled just before the node is stopped.
     pub over: CancellationToken,
-    users: Lock<BTreeMap<Id, User>>,
+    users: Lock<Vec<User>>,
     /// The library's link ids last for one run. The host's are names, which last for all.
-    names: Lock<BTreeMap<LinkId, String>>,
+    names: Lock<Vec<(LinkId, String)>>,
 }
 
 impl Run {
     pub(super) async fn start(builder: Builder) -> Result<Self> {
         let node = builder.start().await?;
         let users = match node.users().await {
-            Ok(users) => users.into_iter().map(|user| (user.id(), user)),
+            Ok(users) => users,
             Err(error) => {
                 node.stop().await;
                 return Err(error.into());
@@ -33,7 +32,7 @@ impl Run {
         let built_in = node.links().into_iter().map(|link| (link.id, link.module));
         Ok(Self {
             over: CancellationToken::new(),
-            users: Lock::new(users.collect()),
+            users: Lock::new(users),
             names: Lock::new(built_in.collect()),
             node,
         })
@@ -46,38 +45,41 @@ impl Run {
 
     pub fn user(&self, id: Id) -> Result<User, Error> {
         let users = self.users.lock();
-        users.get(&id).cloned().ok_or(Error::UnknownUser)
+        let found = users.iter().find(|user| user.id() == id);
+        found.cloned().ok_or(Error::UnknownUser)
     }
 
     pub(super) async fn add_user(&self, identity: Identity) -> Result<Id, Error> {
         let (id, user) = (identity.id(), self.node.add_user(identity).await?);
-        self.users.lock().insert(id, user);
+        self.users.lock().push(user);
         Ok(id)
     }
 
     pub(super) async fn remove_user(&self, id: Id) -> Result<(), Error> {
         self.node.remove_user(id).await?;
-        self.users.lock().remove(&id);
+        self.users.lock().retain(|user| user.id() != id);
         Ok(())
     }
 
     pub(super) fn name_link(&self, id: LinkId, name: &str) {
-        self.names.lock().insert(id, name.into());
+        self.names.lock().push((id, name.into()));
     }
 
     pub(super) async fn remove_link(&self, id: LinkId) -> Result<(), Error> {
-        self.names.lock().remove(&id);
+        self.names.lock().retain(|(known, _)| *known != id);
         self.node.remove_link(id).await
     }
 
     pub fn link_name(&self, id: LinkId) -> Option<String> {
-        self.names.lock().get(&id).cloned()
+        let names = self.names.lock();
+        let found = names.iter().find(|(known, _)| *known == id);
+        found.map(|(_, name)| name.clone())
     }
 
     pub fn link_id(&self, name: &str) -> Result<LinkId, LinkError> {
         let names = self.names.lock();
-        let found = names.iter().find(|(_, known)| *known == name);
-        found.map(|(&id, _)| id).ok_or(LinkError::UnknownLink)
+        let found = names.iter().find(|(_, known)| known == name);
+        found.map(|&(id, _)| id).ok_or(LinkError::UnknownLink)
     }
 
     pub fn link_status(&self, status: link::LinkStatus) -> Option<LinkStatus> {
