@@ -13,7 +13,8 @@ let package = Package(
   platforms: [.iOS(.v15), .macOS(.v12)],
   products: [.library(name: "Hopweave", targets: ["Hopweave"])],
   targets: [
-    .target(name: "Hopweave", dependencies: ["HopweaveCore"]),
+    .target(
+      name: "Hopweave", dependencies: ["HopweaveCore"], resources: [.copy("PrivacyInfo.xcprivacy")]),
     .systemLibrary(name: "hopweaveFFI"),
   ]
 )

@@ -40,7 +40,7 @@ class KeystoreKeyTest {
         assertEquals(StorageKey.SIZE, key.size)
         assertContentEquals(key, load())
         assertFalse(key.toHexString() in file.readBytes().toHexString())
-        KeystoreKey(file, vault).forget()
+        KeystoreKey(file, vault).erase()
         assertNull(wrapping)
         assertFalse(key.contentEquals(load()))
     }

@@ -31,7 +31,7 @@ class OfflineService : HopweaveService() {
     var key = StorageKey { ByteArray(StorageKey.SIZE) }
     val started = CompletableDeferred<Node>()
 
-    override fun describe(notification: Notification.Builder) {
+    override fun configureNotification(notification: Notification.Builder) {
         notification.setSmallIcon(android.R.drawable.stat_notify_chat).setContentTitle("Relaying")
     }
 

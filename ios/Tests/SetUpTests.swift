@@ -17,6 +17,11 @@ private struct MemoryVault: Vault {
   func add(_ new: Data) { secret.with { $0 = $0 ?? rival ?? new } }
 }
 
+private struct ForgetfulVault: Vault {
+  func read() -> Data? { nil }
+  func add(_ new: Data) {}
+}
+
 final class SetUpTests: NodeTestCase {
   func testTheKeyIsMadeOnceAndAtRandom() throws {
     let key = VaultKey(vault: MemoryVault())
@@ -33,6 +38,30 @@ final class SetUpTests: NodeTestCase {
 
   func testTheKeyThatWasStoredFirstWins() throws {
     expect(try VaultKey(vault: MemoryVault(rival: Data(count: 32))).load(), Data(count: 32))
+  }
+
+  func testNothingIsSealedUnderAKeyThatWasNotKept() async throws {
+    let key = VaultKey(vault: ForgetfulVault())
+    expect(
+      try await failure { try await node("alice") { $0.storageKey = key } }, .storageKeyUnavailable)
+  }
+
+  func testScoutsAreOnUnlessTheAppTurnsThemOff() throws {
+    var configuration = configuration("alice")
+    expect(try configuration.settings().scouts, true)
+    configuration.scouts = false
+    expect(try configuration.settings().scouts, false)
+  }
+
+  func testThePackageBundlesItsPrivacyManifest() throws {
+    let file = try XCTUnwrap(
+      Bundle.module.url(forResource: "PrivacyInfo", withExtension: "xcprivacy"))
+    let plist = try PropertyListSerialization.propertyList(
+      from: Data(contentsOf: file), format: nil)
+    let used = (plist as? [String: Any])?["NSPrivacyAccessedAPITypes"] as? [[String: Any]]
+    expect(
+      used?.map { $0["NSPrivacyAccessedAPITypeReasons"] as? [String] },
+      [["C617.1", "3B52.1"], ["E174.1"]])
   }
 
   private func sampleInfo() throws -> [String: Any] {

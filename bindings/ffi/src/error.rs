@@ -6,7 +6,7 @@ use std::{
 };
 
 use hopweave::{
-    Error, ParseIdError, ParseInviteError, StreamError,
+    Error, ParseIdError, ParseInviteError, ParseMessageIdError, StreamError,
     link::{LinkError, ParseAddressError},
 };
 
@@ -84,6 +84,7 @@ by_way_of_the_library!(
     ParseAddressError,
     ParseIdError,
     ParseInviteError,
+    ParseMessageIdError,
     StreamError
 );
 

@@ -154,6 +154,7 @@ fn warning_name(kind: WarningKind) -> &'static str {
         WarningKind::Interface => "interface",
         WarningKind::Discovery => "discovery",
         WarningKind::WrongKey => "wrong_key",
+        WarningKind::UnknownHost => "unknown_host",
         _ => "other",
     }
 }

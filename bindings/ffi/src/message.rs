@@ -2,10 +2,6 @@
 
 use std::time::{Duration, SystemTime};
 
-use hopweave::MessageId;
-
-use crate::error::{NodeError, Result};
-
 #[derive(Default, uniffi::Record)]
 pub struct Draft {
     pub body: Vec<u8>,
@@ -194,15 +190,6 @@ impl From<hopweave::Broadcast> for PublicMessage {
             position: broadcast.position,
         }
     }
-}
-
-pub fn message_id(text: &str) -> Result<MessageId> {
-    let is_hex = text.len() == 32 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
-    let number = u128::from_str_radix(text, 16).ok().filter(|_| is_hex);
-    let invalid = || NodeError::new("invalid_message_id", "a message id has 32 hex digits");
-    Ok(MessageId::from_bytes(
-        number.ok_or_else(invalid)?.to_be_bytes(),
-    ))
 }
 
 fn unix_millis(time: SystemTime) -> u64 {

@@ -12,7 +12,7 @@ use crate::{
     error::Result,
     identity::{Contact, Invite},
     listener::Listener,
-    message::{ChatMessage, Draft, FileDraft, Page, PublicMessage, message_id},
+    message::{ChatMessage, Draft, FileDraft, Page, PublicMessage},
     node::Core,
     stream::{ByteStream, DialOptions},
     texts,
@@ -149,7 +149,7 @@ impl User {
     }
 
     pub async fn accept_file(&self, from: String, id: String, folder: String) -> Result<()> {
-        let id = message_id(&id)?;
+        let id = id.parse()?;
         let accept = self.about(from, async move |user, from| {
             user.accept_file(from, id, folder).await
         });
@@ -157,7 +157,7 @@ impl User {
     }
 
     pub async fn accept_file_as(&self, from: String, id: String, path: String) -> Result<()> {
-        let id = message_id(&id)?;
+        let id = id.parse()?;
         let accept = self.about(from, async move |user, from| {
             user.accept_file_as(from, id, path).await
         });
@@ -165,7 +165,7 @@ impl User {
     }
 
     pub async fn decline_file(&self, from: String, id: String) -> Result<()> {
-        let id = message_id(&id)?;
+        let id = id.parse()?;
         let decline = self.about(from, async move |user, from| {
             user.decline_file(from, id).await
         });
@@ -173,7 +173,7 @@ impl User {
     }
 
     pub async fn cancel_file(&self, peer: String, id: String) -> Result<()> {
-        let id = message_id(&id)?;
+        let id = id.parse()?;
         let cancel = self.about(peer, async move |user, peer| {
             user.cancel_file(peer, id).await
         });

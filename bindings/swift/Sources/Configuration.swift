@@ -13,6 +13,11 @@ public struct Configuration: Sendable {
   public var identity: Identity?
   /// Whether to carry other people's messages.
   public var relay = true
+  /// Whether to search the whole mesh for a way when a message goes unanswered.
+  ///
+  /// That gets round relays that lie, but shows every relay who is writing to whom. To hide a
+  /// conversation, turn it off at both ends.
+  public var scouts = true
   /// The power profile to start in.
   public var power = PowerProfile.active
   /// How many of the nearest users to keep the best routes to: 128 if nil, and at most 256.
@@ -44,7 +49,7 @@ public struct Configuration: Sendable {
   func settings() throws -> Settings {
     Settings(
       dataDir: try directory.localPath(), keySource: storageKey.map(KeyBridge.init),
-      identity: identity?.core, relay: relay, power: power.core,
+      identity: identity?.core, relay: relay, scouts: scouts, power: power.core,
       vicinity: vicinity.map(UInt32.init(clamping:)), lan: lan,
       discovery: discovery.map(DiscoveryBridge.init),
       radio: bluetooth ? radio.map(RadioBridge.init) : nil, listen: listen, peers: peers,

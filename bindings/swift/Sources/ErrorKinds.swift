@@ -1,6 +1,6 @@
 extension HopweaveError {
   /// What went wrong.
-  public struct Kind: Token {
+  public struct Kind: StringBacked {
     /// A name that no release will change.
     public let rawValue: String
 

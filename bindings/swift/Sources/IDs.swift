@@ -4,17 +4,17 @@ internal import HopweaveCore
 ///
 /// Kinds and states are such values rather than enums, so that a `switch` over one needs a
 /// `default`, and goes on compiling when a release adds another.
-public protocol Token: RawRepresentable<String>, Hashable, Sendable, Codable,
+public protocol StringBacked: RawRepresentable<String>, Hashable, Sendable, Codable,
   CustomStringConvertible
 {}
 
-extension Token {
+extension StringBacked {
   /// The raw value.
   public var description: String { rawValue }
 }
 
 /// Names a user or a node: a public key, in a text form with a checksum.
-public struct UserID: Token {
+public struct UserID: StringBacked {
   /// The id in its one canonical spelling.
   public let rawValue: String
 
@@ -34,7 +34,7 @@ public struct UserID: Token {
 }
 
 /// Names a message, a broadcast or a file. It is the same at both ends.
-public struct MessageID: Token {
+public struct MessageID: StringBacked {
   /// The id as text.
   public let rawValue: String
 
@@ -43,7 +43,7 @@ public struct MessageID: Token {
 }
 
 /// Names a link for as long as its node runs.
-public struct LinkID: Token {
+public struct LinkID: StringBacked {
   /// The id as text.
   public let rawValue: String
 

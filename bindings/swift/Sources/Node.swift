@@ -49,6 +49,17 @@ public final class Node: Sendable {
     try await user.broadcast(draft)
   }
 
+  /// Sends a public text from the default user.
+  @discardableResult
+  public func broadcast(_ text: String) async throws -> MessageID {
+    try await user.broadcast(text)
+  }
+
+  /// A page of the default user's messages with `peer`, oldest first.
+  public func history(with peer: UserID, _ page: Page = .last(50)) async throws -> [Message] {
+    try await user.history(with: peer, page)
+  }
+
   /// The main subscription. It carries on where the last loop left off, even in an earlier run.
   public var events: Events { Events(core: core.events(), node: self) }
 

@@ -1,5 +1,5 @@
 /// How far a message has got.
-public struct MessageStatus: Token {
+public struct MessageStatus: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 
@@ -17,7 +17,7 @@ public struct MessageStatus: Token {
 }
 
 /// How far a file has got.
-public struct FileState: Token {
+public struct FileState: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 
@@ -35,7 +35,7 @@ public struct FileState: Token {
 }
 
 /// Why a message or file was given up.
-public struct FailureReason: Token {
+public struct FailureReason: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 
@@ -65,7 +65,7 @@ public struct FailureReason: Token {
 }
 
 /// Whether a link can carry traffic.
-public struct LinkState: Token {
+public struct LinkState: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 
@@ -83,7 +83,7 @@ public struct LinkState: Token {
 }
 
 /// Which part of a link does not work.
-public struct WarningKind: Token {
+public struct WarningKind: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 
@@ -92,14 +92,16 @@ public struct WarningKind: Token {
 
   /// A network interface refuses multicast or sends.
   public static let interface = Self(rawValue: "interface")
-  /// Service discovery does not work.
+  /// Service discovery does not work, or a Bluetooth radio cannot advertise or cannot scan.
   public static let discovery = Self(rawValue: "discovery")
   /// The node at a peer's address has another id than the address names.
   public static let wrongKey = Self(rawValue: "wrong_key")
+  /// An Internet peer's host name does not resolve.
+  public static let unknownHost = Self(rawValue: "unknown_host")
 }
 
 /// How much energy a node may spend.
-public struct PowerProfile: Token {
+public struct PowerProfile: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 
@@ -113,7 +115,7 @@ public struct PowerProfile: Token {
 }
 
 /// How much a line of the log matters.
-public struct LogLevel: Token {
+public struct LogLevel: StringBacked {
   /// A name that no release will change.
   public let rawValue: String
 

@@ -38,6 +38,12 @@ public struct User: Identifiable, Sendable {
     MessageID(rawValue: try await call { try await core.broadcast(draft: draft.core) })
   }
 
+  /// Broadcasts a text.
+  @discardableResult
+  public func broadcast(_ text: String) async throws -> MessageID {
+    try await broadcast(Draft(text))
+  }
+
   /// A page of the messages to and from `peer`, oldest first.
   public func history(with peer: UserID, _ page: Page = .last(50)) async throws -> [Message] {
     try await call { try await core.history(peer: peer.rawValue, page: page.core) }.map(

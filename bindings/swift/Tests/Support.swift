@@ -79,7 +79,7 @@ extension Node {
   }
 
   func texts(with peer: Node) async throws -> [String?] {
-    try await user.history(with: peer.id, .last(1000)).map(\.text)
+    try await history(with: peer.id, .last(1000)).map(\.text)
   }
 }
 

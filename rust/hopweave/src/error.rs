@@ -2,7 +2,10 @@
 
 use std::{io, time::Duration};
 
-use hopweave_proto::{ParseIdError, limits, mail::Refusal};
+use hopweave_proto::{
+    ParseIdError, limits,
+    mail::{ParseMessageIdError, Refusal},
+};
 use rusqlite::ErrorCode;
 
 use crate::{
@@ -19,6 +22,9 @@ pub enum Error {
     /// A text is not an id.
     #[error(transparent)]
     InvalidId(#[from] ParseIdError),
+    /// A text is not a message's id.
+    #[error(transparent)]
+    InvalidMessageId(#[from] ParseMessageIdError),
     /// A text is not an invite.
     #[error(transparent)]
     InvalidInvite(#[from] ParseInviteError),
@@ -152,6 +158,7 @@ impl Error {
     pub fn kind(&self) -> &'static str {
         match self {
             Self::InvalidId(_) => "invalid_id",
+            Self::InvalidMessageId(_) => "invalid_message_id",
             Self::InvalidInvite(_) => "invalid_invite",
             Self::InvalidName => "invalid_name",
             Self::InvalidAddress { .. } => "invalid_address",

@@ -57,7 +57,7 @@ mod wait;
 
 pub use error::{Error, ParseInviteError};
 pub use event::Event;
-pub use hopweave_proto::{Id, ParseIdError, PowerProfile};
+pub use hopweave_proto::{Id, ParseIdError, PowerProfile, mail::ParseMessageIdError};
 pub use identity::{Identity, Invite};
 pub use mesh::{Neighbour, Pong, Route};
 pub use message::{

@@ -12,7 +12,7 @@ use hopweave::{Cursor, Error, Id};
 pub use self::{
     life::Life,
     mesh::{LinkState, LinkStatus},
-    plan::Settings,
+    plan::{Plan, Settings},
     run::Run,
 };
 use crate::{
@@ -124,7 +124,7 @@ pub async fn start_node(
     let log = log::dispatch(settings.logger.take(), level)?;
     let data_dir = settings.data_dir.clone();
     let core = Arc::new(Core {
-        life: Arc::new(Life::new(plan::Plan::new(settings, key)?)),
+        life: Arc::new(Life::new(Plan::new(settings, key)?)),
         engine: Engine::start(log)?,
     });
     if let Err(error) = core.engine.call(core.life.clone().resume()).await {
@@ -142,10 +142,6 @@ pub async fn start_node(
 
 #[uniffi::export]
 impl Node {
-    pub fn id(&self) -> String {
-        self.id.to_string()
-    }
-
     /// The default user, or the one with this id. If the node does not host them, their calls fail.
     pub fn user(&self, id: Option<String>) -> Result<Arc<User>> {
         let id = id.map_or(Ok(self.id), |id| id.parse())?;

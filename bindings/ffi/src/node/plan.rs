@@ -1,6 +1,6 @@
 //! What the host asks for, and all that must be remembered to start each run from it.
 
-use std::{collections::BTreeSet, net::SocketAddr, sync::Arc};
+use std::{net::SocketAddr, sync::Arc};
 
 use hopweave::{
     Builder, StorageKey,
@@ -27,6 +27,8 @@ pub struct Settings {
     pub identity: Option<Arc<Identity>>,
     #[uniffi(default = true)]
     pub relay: bool,
+    #[uniffi(default = true)]
+    pub scouts: bool,
     #[uniffi(default = None)]
     pub power: Option<Power>,
     #[uniffi(default = None)]
@@ -54,6 +56,7 @@ pub struct Plan {
     key: Option<StorageKey>,
     identity: Option<hopweave::Identity>,
     relay: bool,
+    scouts: bool,
     pub power: Option<Power>,
     vicinity: Option<usize>,
     lan: bool,
@@ -66,7 +69,7 @@ pub struct Plan {
     added: Vec<Added>,
     /// How many links have ever been added, which makes their names differ.
     serial: u64,
-    switched_off: BTreeSet<String>,
+    switched_off: Vec<String>,
 }
 
 /// A link of the host's.
@@ -89,6 +92,7 @@ impl Plan {
             key,
             identity: settings.identity.map(|identity| identity.0.clone()),
             relay: settings.relay,
+            scouts: settings.scouts,
             power: settings.power,
             vicinity: settings.vicinity.map(|users| users as usize),
             lan: settings.lan,
@@ -99,7 +103,7 @@ impl Plan {
             built_in: Vec::new(),
             added: Vec::new(),
             serial: 0,
-            switched_off: BTreeSet::new(),
+            switched_off: Vec::new(),
         })
     }
 
@@ -108,6 +112,7 @@ impl Plan {
             .maybe(self.key.clone(), Builder::storage_key)
             .maybe(self.identity.clone(), Builder::identity)
             .relay(self.relay)
+            .scouts(self.scouts)
             .maybe(self.power.map(Into::into), Builder::power)
             .maybe(self.vicinity, Builder::vicinity)
             .lan(self.lan)
@@ -158,7 +163,7 @@ impl Plan {
         let Some(index) = self.added.iter().position(|link| link.name == name) else {
             return Ok(None);
         };
-        self.switched_off.remove(name);
+        self.switched_off.retain(|other| other != name);
         Ok(Some(self.added.remove(index)))
     }
 
@@ -166,10 +171,9 @@ impl Plan {
         if !self.suspended_links().any(|link| link.id == name) {
             return Err(LinkError::UnknownLink.into());
         }
-        if on {
-            self.switched_off.remove(name);
-        } else {
-            self.switched_off.insert(name.into());
+        self.switched_off.retain(|other| other != name);
+        if !on {
+            self.switched_off.push(name.into());
         }
         Ok(())
     }

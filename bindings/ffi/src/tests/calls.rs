@@ -8,6 +8,7 @@ use crate::{
     error::NodeError,
     identity::{Identity, import_identity, parse_id, parse_invite},
     message::{FileDraft, FileState, MessageStatus, Page},
+    node::Plan,
 };
 
 fn page(conversation: Option<&str>) -> Page {
@@ -175,4 +176,15 @@ async fn a_call_that_panics_is_an_error_and_the_next_one_works() {
 fn uuids_are_in_the_form_that_the_platforms_read() {
     let service = crate::constants().service_uuid;
     assert_eq!(service, "7c3e0001-9b5d-4f62-a1c8-52d7e0946b3f");
+}
+
+#[test]
+fn the_choice_of_scouts_reaches_the_library() {
+    let folder = TempDir::new().unwrap();
+    for scouts in [true, false] {
+        let mut settings = settings(&folder);
+        settings.scouts = scouts;
+        let builder = Plan::new(settings, None).unwrap().builder();
+        assert!(format!("{builder:?}").contains(&format!("scouts: {scouts}")));
+    }
 }

@@ -122,7 +122,8 @@ async fn a_key_that_is_missing_wrong_or_locked_away_never_makes_a_new_identity()
     let data_dir = settings(&phone.folder).data_dir;
     let change = change_storage_key(data_dir, key(&[1; 32]), key(&[2; 32]));
     change.await.unwrap();
-    assert_eq!(start(key(&[2; 32])).await.unwrap().id(), phone.id);
+    let reopened = start(key(&[2; 32])).await.unwrap();
+    assert_eq!(reopened.user(None).unwrap().id(), phone.id);
 }
 
 #[tokio::test]

@@ -33,6 +33,7 @@ fn settings(folder: &TempDir) -> Settings {
         key_source: None,
         identity: None,
         relay: true,
+        scouts: true,
         power: None,
         vicinity: None,
         lan: false,
@@ -65,7 +66,8 @@ impl Phone {
         let mut settings = settings(&folder);
         change(&mut settings);
         let node = start_node(settings, None).await.unwrap();
-        let (user, id) = (node.user(None).unwrap(), node.id());
+        let user = node.user(None).unwrap();
+        let id = user.id();
         Self {
             node,
             user,

@@ -28,6 +28,7 @@ pub struct Builder {
     post: PostConfig,
     power: PowerProfile,
     vicinity: usize,
+    scouts: bool,
     links: Links,
 }
 
@@ -56,6 +57,7 @@ impl Builder {
             },
             power: PowerProfile::default(),
             vicinity: Config::DEFAULT_VICINITY,
+            scouts: true,
             links: Links::default(),
         }
     }
@@ -77,6 +79,17 @@ impl Builder {
     /// Whether to carry other people's messages, as a node does by default.
     pub fn relay(mut self, relay: bool) -> Self {
         self.post.relay = relay;
+        self
+    }
+
+    /// Whether to search the whole mesh for a way when a message goes unanswered, as a node does by
+    /// default.
+    ///
+    /// Such a *scout* gets round relays that lie, but shows every relay who is writing to whom.
+    /// With `false` this node sends none, for any of its users. It still passes on and answers
+    /// those of others, so to hide a conversation, turn them off at both ends.
+    pub fn scouts(mut self, on: bool) -> Self {
+        self.scouts = on;
         self
     }
 
@@ -186,6 +199,7 @@ impl Builder {
             relay,
             power: self.power,
             vicinity: self.vicinity,
+            scouts: self.scouts,
             epoch,
             refusals: refusals.clone(),
             ..Config::new(roster.node.clone(), rand::random())
@@ -261,6 +275,8 @@ impl fmt::Debug for Builder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Builder")
             .field("data_dir", &self.post.data_dir)
+            .field("relay", &self.post.relay)
+            .field("scouts", &self.scouts)
             .finish_non_exhaustive()
     }
 }

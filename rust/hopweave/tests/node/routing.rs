@@ -1,4 +1,10 @@
-use std::time::Duration;
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use hopweave::{
     Error, Event, Identity, Page, PowerProfile,
@@ -120,4 +126,26 @@ async fn with_no_vicinity_the_snake_alone_carries_a_message_and_finds_a_hosted_u
         routes.iter().map(|route| route.to).collect::<Vec<_>>(),
         [relay.id()]
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_scouts_off_a_bystander_hears_nothing_of_an_unanswered_message() {
+    // Nothing that an idle link carries in this time is as long as a scout.
+    const SCOUT_BYTES: usize = 139;
+    for scouts in [true, false] {
+        let (medium, [_bystander, _relay, alice, bob]) =
+            line(|n, node| node.scouts(scouts || n != 2)).await;
+        bob.user().block(alice.id()).await.unwrap();
+        sleep(Duration::from_secs(120)).await;
+        let overheard = Arc::new(AtomicBool::new(false));
+        let flag = overheard.clone();
+        medium.observe(move |crossing| {
+            if crossing.to == Some("0") && crossing.datagram.len() >= SCOUT_BYTES {
+                flag.store(true, Ordering::Relaxed);
+            }
+        });
+        alice.send(bob.id(), "where are you?").await.unwrap();
+        sleep(Duration::from_secs(120)).await;
+        assert_eq!(overheard.load(Ordering::Relaxed), scouts);
+    }
 }

@@ -3,7 +3,6 @@ package hopweave
 import hopweave.internal.KeyAdapter
 import hopweave.internal.acquire
 import hopweave.internal.call
-import hopweave.internal.ffi.constants
 import hopweave.internal.ffi.startNode
 import hopweave.internal.ffi.wipeFolder
 import hopweave.internal.toSettings
@@ -14,12 +13,6 @@ import hopweave.internal.ffi.changeStorageKey as changeKey
 
 /** Messaging with no server. Begin with [start]. */
 public object Hopweave {
-    /** The most bytes in the body of a private message. */
-    public val maxBody: Int get() = constants().maxBody.toInt()
-
-    /** The most bytes in the body of a broadcast. */
-    public val maxBroadcastBody: Int get() = constants().maxBroadcastBody.toInt()
-
     /**
      * Opens [dataDir], making it and an identity if there is none, and joins the mesh.
      *
@@ -49,6 +42,13 @@ public class Config internal constructor() {
 
     /** Whether to carry other people's messages. */
     public var relay: Boolean = true
+
+    /**
+     * Whether to search the whole mesh for a way when a message goes unanswered. That gets round
+     * relays that lie, but shows every relay who is writing to whom. To hide a conversation, turn
+     * it off at both ends.
+     */
+    public var scouts: Boolean = true
 
     /** The power profile to start in. */
     public var power: PowerProfile = PowerProfile.ACTIVE

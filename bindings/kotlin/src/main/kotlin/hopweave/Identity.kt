@@ -28,7 +28,7 @@ public class Identity private constructor(internal val handle: FfiIdentity) {
         /** Makes a new one. */
         public fun generate(): Identity = translated { Identity(FfiIdentity.generate()) }
 
-        /** Opens what [User.exportIdentity] made. It is slow on purpose. */
+        /** Opens what [User.export] made. It is slow on purpose. */
         public suspend fun import(export: ByteArray, passphrase: String): Identity =
             call { Identity(importIdentity(export, passphrase)) }
     }

@@ -120,10 +120,13 @@ public class WarningKind internal constructor(name: String) : Kind(name) {
         /** A network interface refuses multicast or sends. */
         @JvmField public val INTERFACE: WarningKind = WarningKind("interface")
 
-        /** Service discovery does not work, which leaves only the beacon to find LAN neighbours. */
+        /** Service discovery does not work, or a Bluetooth radio cannot advertise or cannot scan. */
         @JvmField public val DISCOVERY: WarningKind = WarningKind("discovery")
 
         /** The node at a peer's address has another id than the address names. */
         @JvmField public val WRONG_KEY: WarningKind = WarningKind("wrong_key")
+
+        /** An Internet peer's host name does not resolve. */
+        @JvmField public val UNKNOWN_HOST: WarningKind = WarningKind("unknown_host")
     }
 }

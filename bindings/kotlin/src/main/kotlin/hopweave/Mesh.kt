@@ -27,10 +27,24 @@ public data class LinkStatus internal constructor(
     val reason: String?,
 )
 
-/** A connection to a node in direct range. A node that is in range on two links has two. */
+/**
+ * A connection to a node in direct range. A node that is in range on two links has two.
+ *
+ * @property id The id that it proved.
+ * @property module The kind of [link] that it is on, such as `lan`.
+ * @property rtt The round-trip time.
+ */
 public data class Neighbour internal constructor(val id: Id, val link: LinkId, val module: String, val rtt: Duration)
 
-/** The best way to a nearby user that starts on one [module]. Those not [inUse] are fallbacks. */
+/**
+ * The best way to a nearby user that starts on one [module].
+ *
+ * @property to The user.
+ * @property via The neighbour that it starts with.
+ * @property hops How many links it has.
+ * @property rtt The sum of their round-trip times.
+ * @property inUse Whether packets take it. A user's other routes are fallbacks.
+ */
 public data class Route internal constructor(
     val to: Id,
     val via: Id,

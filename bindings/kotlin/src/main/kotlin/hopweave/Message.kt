@@ -1,5 +1,6 @@
 package hopweave
 
+import hopweave.internal.ffi.constants
 import java.io.File
 import java.nio.ByteBuffer
 import java.nio.charset.CharacterCodingException
@@ -36,6 +37,14 @@ public class Draft(
         lifetime: Duration? = null,
         hops: Int? = null,
     ) : this(text.encodeToByteArray(), contentType, conversation, lifetime, hops)
+
+    public companion object {
+        /** The most bytes in the body of a private message. */
+        public val maxBody: Int get() = constants().maxBody.toInt()
+
+        /** The most bytes in the body of a broadcast. */
+        public val maxBroadcastBody: Int get() = constants().maxBroadcastBody.toInt()
+    }
 }
 
 /**

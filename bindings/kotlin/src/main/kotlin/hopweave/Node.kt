@@ -70,11 +70,17 @@ public class Node internal constructor(private val handle: FfiNode) {
     /** Sends a public text from the default user, as [User.broadcast] does. */
     public suspend fun broadcast(text: String): MessageId = user.broadcast(text)
 
+    /** Sends a public message from the default user, as [User.broadcast] does. */
+    public suspend fun broadcast(draft: Draft): MessageId = user.broadcast(draft)
+
     /** A page of the default user's messages with [peer], as [User.history] gives. */
     public suspend fun history(peer: Id, page: Page = Page()): List<Message> = user.history(peer, page)
 
     /** All the users that the node hosts, the default one first. */
     public suspend fun users(): List<User> = call { handle.users().map { User(handle.user(it)) } }
+
+    /** The hosted user with this id, such as an event names. If there is none, its calls fail. */
+    public fun user(id: Id): User = translated { User(handle.user(id.text)) }
 
     /** Hosts another user, in this run and later ones. */
     public suspend fun addUser(identity: Identity = Identity.generate()): User =

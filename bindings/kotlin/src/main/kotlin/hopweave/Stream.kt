@@ -50,9 +50,9 @@ public class Stream internal constructor(private val handle: ByteStream) : AutoC
 /** The calls to one port. */
 public class Listener internal constructor(private val handle: FfiListener) : AutoCloseable {
     /** Waits for the next call, and gives null once this is closed or the node has stopped. */
-    public suspend fun next(): Call? {
+    public suspend fun next(): IncomingCall? {
         while (call { handle.ringing(null) }) {
-            return Call(handle.take() ?: continue)
+            return IncomingCall(handle.take() ?: continue)
         }
         return null
     }
@@ -62,7 +62,7 @@ public class Listener internal constructor(private val handle: FfiListener) : Au
 }
 
 /** A call that waits for an answer. Left without one, it times out after a minute. */
-public class Call internal constructor(private val handle: FfiCall) {
+public class IncomingCall internal constructor(private val handle: FfiCall) {
     /** The caller, who has proved that they hold this key. */
     public val peer: Id = Id(handle.peer())
 

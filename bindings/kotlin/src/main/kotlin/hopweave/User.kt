@@ -78,7 +78,7 @@ public class User internal constructor(private val handle: FfiUser) {
     public suspend fun blocked(): List<Id> = call { handle.blocked().map { Id(it) } }
 
     /** The secret key and name, sealed under [passphrase], for [Identity.import]. */
-    public suspend fun exportIdentity(passphrase: String): ByteArray = call { handle.exportIdentity(passphrase) }
+    public suspend fun export(passphrase: String): ByteArray = call { handle.exportIdentity(passphrase) }
 
     /**
      * Offers a file, and returns once the offer is on disk. The file is not copied: it must stay

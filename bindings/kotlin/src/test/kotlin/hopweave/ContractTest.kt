@@ -1,6 +1,7 @@
 package hopweave
 
 import hopweave.internal.ffi.constants
+import hopweave.internal.toSettings
 import hopweave.link.Advert
 import hopweave.link.Link
 import hopweave.link.Radio
@@ -8,6 +9,7 @@ import java.io.File
 import java.lang.reflect.Modifier
 import kotlin.test.Test
 import kotlin.test.assertEquals
+import kotlin.test.assertFalse
 import kotlin.test.assertTrue
 
 /** What is written twice must agree. */
@@ -28,10 +30,16 @@ class ContractTest {
         )
     }
 
-    @Test fun `every kind of error and failure in the library has a constant`() {
-        assertNamed(ErrorKind::class.java, "error.rs", """=> "([a-z_]+)",""")
-        assertNamed(ErrorKind::class.java, "stream/error.rs", """=> "([a-z_]+)",""")
-        assertNamed(FailureReason::class.java, "event/failure.rs", """\d, "([a-z_]+)"\)""")
+    @Test fun `scouts are on unless the app turns them off`() {
+        assertTrue(Config().toSettings(root).scouts)
+        assertFalse(Config().apply { scouts = false }.toSettings(root).scouts)
+    }
+
+    @Test fun `every kind of error, failure and warning in the library has a constant`() {
+        assertNamed(ErrorKind::class.java, "rust/hopweave/src/error.rs", """=> "([a-z_]+)",""")
+        assertNamed(ErrorKind::class.java, "rust/hopweave/src/stream/error.rs", """=> "([a-z_]+)",""")
+        assertNamed(FailureReason::class.java, "rust/hopweave/src/message/failure.rs", """\d, "([a-z_]+)"\)""")
+        assertNamed(WarningKind::class.java, "bindings/ffi/src/event.rs", """WarningKind::\w+ => "([a-z_]+)",""")
     }
 
     @Test fun `no public method takes or gives a generated type`() {
@@ -48,9 +56,7 @@ class ContractTest {
     }
 
     private fun assertNamed(type: Class<out Kind>, source: String, pattern: String) {
-        val inRust = Regex(pattern).findAll(File(root, "rust/hopweave/src/$source").readText()).map {
-            it.groupValues[1]
-        }.toSet()
+        val inRust = Regex(pattern).findAll(File(root, source).readText()).map { it.groupValues[1] }.toSet()
         val inKotlin = type.fields.mapNotNull { (it.get(null) as? Kind)?.name }.toSet()
         assertTrue(inRust.isNotEmpty())
         assertEquals(emptySet(), inRust - inKotlin)

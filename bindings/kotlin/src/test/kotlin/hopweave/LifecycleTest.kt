@@ -82,7 +82,7 @@ class LifecycleTest {
         val alice = node("alice")
         assertEquals(emptyMap(), alice.refusals())
         repeat(2) {
-            assertFails(ErrorKind.TOO_LARGE) { alice.send(alice.id, Draft(ByteArray(Hopweave.maxBody + 1))) }
+            assertFails(ErrorKind.TOO_LARGE) { alice.send(alice.id, Draft(ByteArray(Draft.maxBody + 1))) }
             alice.suspend()
             alice.resume()
         }

@@ -42,7 +42,7 @@ class MessagingTest {
     @Test fun `a signed broadcast carries bytes that are not text`() = scene {
         val (alice, bob) = pair()
         alice.user.setName("Alice")
-        alice.user.broadcast(Draft(byteArrayOf(-1, 0), hops = 256))
+        alice.broadcast(Draft(byteArrayOf(-1, 0), hops = 256))
         val got = bob.await<Event.Broadcast>().broadcast
         assertContentEquals(byteArrayOf(-1, 0), got.body)
         assertNull(got.text)
@@ -93,9 +93,11 @@ class MessagingTest {
 
     @Test fun `an exported identity becomes a user of another node`() = scene {
         val (alice, bob) = node("alice") to node("bob")
-        val export = alice.user.exportIdentity("correct horse")
+        val export = alice.user.export("correct horse")
         val guest = bob.addUser(Identity.import(export, "correct horse"))
         assertEquals(listOf(bob.id, alice.id), bob.users().map { it.id })
+        guest.setName("Alice")
+        assertEquals("Alice", bob.user(alice.id).nameOf(alice.id))
         bob.removeUser(guest.id)
         assertFails(ErrorKind.UNKNOWN_USER) { guest.send(bob.id, "gone") }
     }
@@ -119,7 +121,7 @@ class MessagingTest {
         assertFails(ErrorKind.INVALID_ID) { Id.parse("bob") }
         assertFails(ErrorKind.INVALID_INVITE) { Invite.parse("bob") }
         assertFails(ErrorKind.INVALID_MESSAGE_ID) { alice.user.declineFile(nobody, MessageId("?")) }
-        assertFails(ErrorKind.TOO_LARGE) { alice.send(nobody, Draft(ByteArray(Hopweave.maxBody + 1))) }
+        assertFails(ErrorKind.TOO_LARGE) { alice.send(nobody, Draft(ByteArray(Draft.maxBody + 1))) }
         assertFails(ErrorKind.INVALID_PATH) { alice.user.sendFile(nobody, path("absent")) }
         assertFails(ErrorKind.INVALID_ADDRESS) { node("bob") { listen = "somewhere" } }
         assertFails(ErrorKind.FOLDER_IN_USE) { node("alice") }

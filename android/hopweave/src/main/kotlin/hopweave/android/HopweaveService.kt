@@ -38,7 +38,7 @@ public abstract class HopweaveService : Service() {
     protected open val channelName: CharSequence get() = applicationInfo.loadLabel(packageManager)
 
     /** Gives the ongoing notification its small icon, which Android requires, and its words. */
-    protected abstract fun describe(notification: Notification.Builder)
+    protected abstract fun configureNotification(notification: Notification.Builder)
 
     /** Changes the node's settings. */
     protected open fun configure(config: Config) {}
@@ -111,7 +111,7 @@ public abstract class HopweaveService : Service() {
     private fun enterForeground() {
         val channel = NotificationChannel(CHANNEL, channelName, NotificationManager.IMPORTANCE_LOW)
         getSystemService(NotificationManager::class.java)?.createNotificationChannel(channel)
-        val notification = Notification.Builder(this, CHANNEL).setOngoing(true).also(::describe).build()
+        val notification = Notification.Builder(this, CHANNEL).setOngoing(true).also(::configureNotification).build()
         if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.Q) {
             startForeground(NOTIFICATION, notification, ServiceInfo.FOREGROUND_SERVICE_TYPE_CONNECTED_DEVICE)
         } else {

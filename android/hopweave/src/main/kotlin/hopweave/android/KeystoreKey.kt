@@ -28,7 +28,7 @@ public class KeystoreKey internal constructor(private val file: File, private va
     override fun load(): ByteArray = synchronized(KeystoreKey::class.java) { if (file.exists()) unwrap() else create() }
 
     /** Destroys the key, and with it whatever it sealed. The next [load] makes another. */
-    public fun forget(): Unit = synchronized(KeystoreKey::class.java) {
+    public fun erase(): Unit = synchronized(KeystoreKey::class.java) {
         AtomicFile(file).delete()
         vault.delete()
     }

@@ -22,9 +22,7 @@ public object Permissions {
 
     /** What the service's notification needs in order to be seen. The service runs without it. */
     public val notifications: List<String>
-        get() = if (Build.VERSION.SDK_INT >=
-            Build.VERSION_CODES.TIRAMISU
-        ) {
+        get() = if (Build.VERSION.SDK_INT >= Build.VERSION_CODES.TIRAMISU) {
             listOf(permission.POST_NOTIFICATIONS)
         } else {
             emptyList()

@@ -41,7 +41,7 @@ public fun Hopweave.dataDir(context: Context): File = File(context.noBackupFiles
 /** Erases a stopped node's data and storage key, even if either is damaged or lost. */
 public suspend fun Hopweave.wipe(context: Context) {
     wipe(dataDir(context))
-    withContext(Dispatchers.IO) { KeystoreKey(context).forget() }
+    withContext(Dispatchers.IO) { KeystoreKey(context).erase() }
 }
 
 /** Retries the links that were denied, at once. Call it when the user has answered [Permissions.request]. */

@@ -10,7 +10,7 @@ import hopweave.Node
 import hopweave.android.HopweaveService
 
 class ChatService : HopweaveService() {
-    override fun describe(notification: Notification.Builder) {
+    override fun configureNotification(notification: Notification.Builder) {
         notification.opensChat().setContentTitle(getString(R.string.running))
     }
 

@@ -22,6 +22,7 @@ internal fun Config.toSettings(dataDir: File) = Settings(
     keySource = storageKey?.let(::KeyAdapter),
     identity = identity?.handle,
     relay = relay,
+    scouts = scouts,
     power = power.toFfi(),
     vicinity = vicinity?.unsigned(),
     lan = lan,

@@ -32,12 +32,9 @@ internal class Scanner(
         if (blindWithoutLocation()) return receiver.scanFailed(LinkFault.off("location is switched off"))
         // With the screen off, Android runs only scans that have a filter.
         val filters = listOf(ScanFilter.Builder().setServiceUuid(SERVICE).build())
-        val mode = if (power ==
-            PowerProfile.ACTIVE
-        ) {
-            ScanSettings.SCAN_MODE_LOW_LATENCY
-        } else {
-            ScanSettings.SCAN_MODE_BALANCED
+        val mode = when (power) {
+            PowerProfile.ACTIVE -> ScanSettings.SCAN_MODE_LOW_LATENCY
+            else -> ScanSettings.SCAN_MODE_BALANCED
         }
         val settings = ScanSettings.Builder().setScanMode(mode).build()
         val scan = Scan().also { current = it }
