@@ -28,6 +28,12 @@
       <scope>test</scope>
     </dependency>
     <dependency>
+      <groupId>org.jetbrains.kotlin</groupId>
+      <artifactId>kotlin-metadata-jvm</artifactId>
+      <version>${kotlin.version}</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
       <groupId>org.robolectric</groupId>
       <artifactId>robolectric</artifactId>
       <version>4.18.1</version>
@@ -116,6 +122,7 @@
               <sourceDirs>
                 <dir>tests</dir>
                 <dir>stand-ins</dir>
+                <dir>../api/list-kotlin</dir>
               </sourceDirs>
             </configuration>
           </execution>

@@ -104,6 +104,7 @@
           <sourceRoots>
             <root>${project.basedir}</root>
             <root>${project.basedir}/../../android</root>
+            <root>${project.basedir}/../../api</root>
           </sourceRoots>
           <sourcesIncludes>
             <include>**/*.kt</include>

@@ -1,5 +1,6 @@
 //! Development tasks: `cargo xtask --help`.
 
+mod api;
 mod bench;
 mod bindings;
 mod fuzz;
@@ -22,6 +23,8 @@ enum Task {
         /// Run only these suites
         suites: Vec<Suite>,
     },
+    /// Rewrite the listings of the public APIs, in api/
+    Api(api::Api),
     /// Measure Hopweave beside Yggdrasil, babeld and bare quinn
     Bench(bench::Bench),
     /// Fuzz every decoder, and a whole node
@@ -42,6 +45,7 @@ fn main() -> ExitCode {
     match Task::parse() {
         Task::Test { suites } if suites.is_empty() => test(clap::ValueEnum::value_variants()),
         Task::Test { suites } => test(&suites),
+        Task::Api(api) => report(api.run()),
         Task::Bench(bench) => report(bench.run()),
         Task::Fuzz(fuzz) => report(fuzz.run()),
         Task::Bindings { debug } => report(bindings::package(debug)),

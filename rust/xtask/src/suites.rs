@@ -6,6 +6,7 @@ use anyhow::{Context, Error, Result, ensure};
 use clap::ValueEnum;
 
 use crate::{
+    api::Api,
     bindings::{stage_for_host, with_folders},
     setup::Setups,
     shell::{CannotRun, command, run, run_quietly},
@@ -24,10 +25,10 @@ const NETWORK_TOOLS: &[Tool] = &[
 ];
 
 const SCRIPTS: &str = ".ci/run tests/isolate tests/check-mobile tests/with-swift \
-    tests/lint-python rust/hostile/instrument \
+    tests/from-outside tests/lint-python rust/hostile/instrument \
     tests/ble-vm/each tests/ble-vm/fetch tests/ble-vm/guest tests/ble-vm/init tests/ble-vm/run \
     tests/ble-vm/stack bindings/kotlin/run bindings/kotlin/two-hosts bindings/swift/run \
-    bindings/swift/meet ios/typecheck";
+    bindings/swift/meet ios/typecheck api/list-rust/run api/list-rust/rustdoc";
 
 const KOTLIN: &str = "bindings/kotlin/run";
 const SWIFT: &str = "bindings/swift/run";
@@ -50,6 +51,8 @@ pub enum Suite {
     Scale,
     /// Real processes in network namespaces
     System,
+    /// The command installed from git, and the quick start built from git and from packages
+    Outside,
     /// Real processes on two versions of BlueZ, in a virtual machine
     Bluez,
     /// The Kotlin API, the Android library and its sample
@@ -58,6 +61,8 @@ pub enum Suite {
     Swift,
     /// A Kotlin process and a Swift process, through a Rust relay
     Interop,
+    /// The Rust, Kotlin and Swift APIs, against their listings in api/
+    Api,
     /// The Rust, type-checked for Android and iOS
     Mobile,
     /// ruff and mypy
@@ -98,8 +103,10 @@ impl Suite {
     }
 
     fn execute(self, mut commands: Vec<Command>) -> Result<()> {
-        if matches!(self, Self::Kotlin | Self::Swift | Self::Interop) {
-            stage_for_host(true)?;
+        match self {
+            Self::Kotlin | Self::Swift | Self::Interop => stage_for_host(true)?,
+            Self::Api => Api::CHECK_ALL.run()?,
+            _ => {}
         }
         commands.iter_mut().try_for_each(run)
     }
@@ -126,10 +133,12 @@ impl Suite {
                 "cargo test --package hopweave-sim --release --locked --test scale -- --ignored",
             )],
             Self::System => vec![system()?],
+            Self::Outside => vec![outside()?],
             Self::Bluez => bluez()?,
             Self::Kotlin => vec![with_folders(&format!("{KOTLIN} test"))],
             Self::Swift => vec![with_folders(&format!("{SWIFT} test"))],
             Self::Interop => interop(),
+            Self::Api => Vec::new(),
             Self::Mobile => vec![command(&format!("{MOBILE} test"))],
             Self::Python => vec![command(&format!("{PYTHON} test"))],
         })
@@ -141,14 +150,25 @@ fn component(name: &str, arguments: &str) -> Result<Command> {
     Ok(command(&format!("cargo {name} {arguments}")))
 }
 
-fn system() -> Result<Command> {
+/// The tools, if this machine can also make network namespaces.
+fn with_namespaces(tools: &[Tool]) -> Result<Toolbox> {
     ensure!(
         cfg!(target_os = "linux"),
         "needs Linux's network namespaces"
     );
-    let tools = Toolbox::with(NETWORK_TOOLS)?;
+    let tools = Toolbox::with(tools)?;
     run_quietly(&mut tools.command("tests/isolate ip netns add probe")?)
         .context("may not make network namespaces")?;
+    Ok(tools)
+}
+
+fn outside() -> Result<Command> {
+    run_quietly(&mut command("git rev-parse HEAD")).context("needs a git checkout")?;
+    with_namespaces(&[("ip", "iproute2")])?.command("tests/from-outside")
+}
+
+fn system() -> Result<Command> {
+    let tools = with_namespaces(NETWORK_TOOLS)?;
     // Naming `cli` makes cargo build the binary that the system tests start.
     let mut test =
         tools.command("cargo test --workspace --locked --test cli --test system --test flood")?;

@@ -1,0 +1,74 @@
+//! `cargo xtask api`: the listings of the public APIs, which no release may take anything from.
+
+use std::fs::{self, File};
+
+use anyhow::{Context, Error, Result};
+use clap::ValueEnum;
+
+use crate::{
+    bindings::{stage_for_host, with_folders},
+    shell::{CannotRun, command, root, run},
+};
+
+#[derive(clap::Args)]
+pub struct Api {
+    /// List only these
+    languages: Vec<Language>,
+    /// Rewrite nothing, and fail if an API differs from its listing
+    #[arg(long)]
+    check: bool,
+}
+
+impl Api {
+    pub const CHECK_ALL: Self = Self {
+        languages: Vec::new(),
+        check: true,
+    };
+
+    /// Goes through every language, so that one which the machine cannot list hides no other.
+    pub fn run(&self) -> Result<()> {
+        let languages = match self.languages.as_slice() {
+            [] => Language::value_variants(),
+            named => named,
+        };
+        let errors = (languages.iter()).filter_map(|&language| self.settle(language).err());
+        let worst = errors.min_by_key(Error::is::<CannotRun>);
+        worst.map_or(Ok(()), Err)
+    }
+
+    fn settle(&self, language: Language) -> Result<()> {
+        let name = format!("{language:?}").to_lowercase();
+        let listing = format!("api/{name}.txt");
+        let present = format!("target/{listing}");
+        fs::create_dir_all(root().join("target/api"))?;
+        language.list(File::create(root().join(&present))?)?;
+        if !self.check {
+            fs::copy(root().join(present), root().join(listing))?;
+            return Ok(());
+        }
+        // Each change is headed by the type that it is in.
+        let mut diff = command("diff -u -F ^[^[:space:]}]");
+        run(diff.args([&listing, &present])).with_context(|| {
+            format!("the API is not that of {listing}: undo the change or, if it only adds, run `cargo xtask api {name}`")
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum Language {
+    Rust,
+    Kotlin,
+    Swift,
+}
+
+impl Language {
+    fn list(self, into: File) -> Result<()> {
+        let script = match self {
+            Self::Rust => return run(command("api/list-rust/run").stdout(into)),
+            Self::Kotlin => "bindings/kotlin/run api",
+            Self::Swift => "bindings/swift/run api",
+        };
+        stage_for_host(true)?;
+        run(with_folders(script).stdout(into))
+    }
+}
