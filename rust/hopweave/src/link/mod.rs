@@ -19,3 +19,8 @@ pub use hopweave_proto::Speed;
 pub use plugin::{Link, LinkInfo, MAX_ADDRESS, MIN_DATAGRAM, Receiver, TransmitError};
 pub(crate) use plugin::{Listener, Polled};
 pub use status::{LinkError, LinkFault, LinkId, LinkState, LinkStatus, LinkWarning, WarningKind};
+
+/// Has the manual's link compiled and run as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../../../../docs/writing-a-link.md")]
+struct Manual;

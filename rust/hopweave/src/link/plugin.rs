@@ -148,7 +148,8 @@ impl Receiver {
         self.0.ready();
     }
 
-    /// The link cannot carry traffic for now. Its connections end, but it stays started.
+    /// The link cannot carry traffic for now. Its connections end, but it stays started, so it
+    /// must mend itself and call [`link_up`](Self::link_up).
     pub fn link_down(&self, fault: LinkFault) {
         self.0.state_changed(Err(fault));
     }

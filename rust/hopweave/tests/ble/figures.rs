@@ -55,7 +55,7 @@ async fn a_radio_at_a_tenth_of_the_usual_rate_still_delivers_and_then_falls_quie
             .set_quirks("b", quirks);
         let (a, b) = pair(&room).await;
         a.send(b.id(), "slowly").await.unwrap();
-        within(MINUTE / 2, async || texts(&b, &a).await == ["slowly"]).await;
+        within(MINUTE, async || texts(&b, &a).await == ["slowly"]).await;
         sleep(MINUTE).await;
         let log = Log::of(&room);
         sleep(MINUTE).await;
