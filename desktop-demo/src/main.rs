@@ -1,71 +1,109 @@
 //! The `hopweave` command.
 
+mod chat;
 mod demo;
+mod logging;
 mod node;
 mod problem;
+mod qr;
 mod settings;
+mod shell;
+mod signals;
 mod sim;
+mod text;
 
 use std::{
-    io::{self, IsTerminal},
+    io::{self, Write},
     process::ExitCode,
     thread,
 };
 
-use clap::Parser;
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+use clap_complete::Shell;
 use tokio::{runtime, sync::oneshot};
-use tracing_subscriber::{
-    filter::{LevelFilter, Targets},
-    fmt,
-    prelude::*,
-};
+
+use crate::problem::Problem;
+
+const EPILOGUE: &str = "\
+Examples:
+  hopweave chat                      Talk to whoever is near
+  hopweave invite --qr               Let someone write to you
+  hopweave send hw1… 'On my way'     Send a text, and wait for the receipt
+  hopweave node --listen 4747        Relay for others over the Internet
+
+Exit status:
+  0  success                         4  the message or file was given up
+  1  any other failure               5  the data folder is in use
+  2  a mistake in the arguments      6  a wrong passphrase or storage key
+  3  no answer in time
+
+Environment:
+  RUST_LOG  What to log on stderr, such as `debug` or `warn,hopweave::net=debug`
+  NO_COLOR  Use no colour";
 
 /// Messaging with no server, across whatever links exist
 #[derive(Parser)]
-#[command(name = "hopweave", version)]
+#[command(name = "hopweave", version, after_help = EPILOGUE)]
 enum Command {
+    Chat(chat::Args),
+    Id(shell::ShowId),
+    Invite(shell::ShowInvite),
+    Send(shell::Dispatch),
+    Ping(shell::Ping),
+    Export(shell::Export),
+    Import(shell::Import),
+    Node(node::Args),
     /// Watch three nodes on this machine carry a message through a relay that comes and goes
     Demo,
-    /// Run a node: a relay on its own, or a messenger for scripts with --json
-    Node(node::Args),
-    /// Simulate a mesh of thousands, with the routing code that real nodes run
     Sim(sim::Args),
+    /// Print a script that completes this command in a shell
+    #[command(after_help = "Examples:
+  source <(hopweave completions bash)
+  hopweave completions fish > ~/.config/fish/completions/hopweave.fish")]
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
 }
 
 fn main() -> ExitCode {
     let command = Command::parse();
-    log_to_stderr();
+    logging::start(matches!(command, Command::Chat(_)));
     let result = match command {
-        Command::Demo => run(demo::run()),
+        Command::Chat(args) => run(chat::run(args)),
+        Command::Id(command) => run(command.run()),
+        Command::Invite(command) => run(command.run()),
+        Command::Send(command) => run(command.run()),
+        Command::Ping(command) => run(command.run()),
+        Command::Export(command) => run(command.run()),
+        Command::Import(command) => run(command.run()),
         Command::Node(args) => run(node::run(args)),
+        Command::Demo => run(demo::run()),
         Command::Sim(args) => sim::run(&args),
+        Command::Completions { shell } => print_completions(shell),
     };
     result.map_or_else(report, |()| ExitCode::SUCCESS)
 }
 
 /// Runs a command on this thread, where it may wait for its output, and every task on one other.
 /// A packet passes through several tasks, and would wait at each for another thread to wake.
-fn run(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+fn run(command: impl Future<Output = Result<()>>) -> Result<()> {
     let runtime = runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
     thread::scope(|scope| {
         let (_running, ended) = oneshot::channel::<()>();
         scope.spawn(|| runtime.block_on(ended));
-        runtime.handle().block_on(command)
+        runtime.handle().block_on(Box::pin(command))
     })
 }
 
-fn log_to_stderr() {
-    let wanted = std::env::var("RUST_LOG").ok().filter(|it| !it.is_empty());
-    let filter = wanted.and_then(|it| it.parse().ok());
-    let filter = filter.unwrap_or(Targets::new().with_default(LevelFilter::WARN));
-    let colour = io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let lines = fmt::layer().with_writer(io::stderr).with_ansi(colour);
-    tracing_subscriber::registry()
-        .with(filter)
-        .with(lines)
-        .init();
+fn print_completions(shell: Shell) -> Result<()> {
+    // The generator would panic on a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Command::command(), "hopweave", &mut script);
+    Ok(io::stdout().write_all(&script)?)
 }
 
 fn report(error: anyhow::Error) -> ExitCode {
@@ -76,6 +114,12 @@ fn report(error: anyhow::Error) -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    eprintln!("error: {error:#}");
-    ExitCode::FAILURE
+    let _ = writeln!(io::stderr(), "error: {error:#}");
+    let library = || {
+        Some(Problem::from(
+            error.downcast_ref::<hopweave::Error>()?.clone(),
+        ))
+    };
+    let problem = error.downcast_ref().cloned().or_else(library);
+    problem.map_or(ExitCode::FAILURE, |problem| problem.exit_code())
 }

@@ -1,9 +1,11 @@
 //! Errors as scripts see them.
 
+use std::process::ExitCode;
+
 use serde_json::{Value, json};
 
 /// A stable kind for programs, and a reason for people.
-#[derive(Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error)]
 #[error("{reason}")]
 pub struct Problem {
     kind: &'static str,
@@ -21,6 +23,19 @@ impl Problem {
     /// Says what the problem is with.
     pub fn about(self, subject: impl std::fmt::Display) -> Self {
         Self::new(self.kind, format!("{subject}: {}", self.reason))
+    }
+
+    /// The status with which the command ends for it, as `--help` lists them.
+    pub fn exit_code(&self) -> ExitCode {
+        ExitCode::from(match self.kind {
+            "empty_passphrase" | "too_large" => 2,
+            kind if kind.starts_with("invalid_") => 2,
+            "timed_out" => 3,
+            "given_up" | "blocked" => 4,
+            "folder_in_use" => 5,
+            "wrong_passphrase" | "wrong_storage_key" | "missing_storage_key" => 6,
+            _ => 1,
+        })
     }
 
     pub fn to_json(&self) -> Value {

@@ -6,20 +6,69 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use clap::ValueEnum;
+use clap::{ValueEnum, ValueHint};
 use directories::ProjectDirs;
-use hopweave::{Node, PowerProfile, StorageKey, link::PeerAddress};
+use hopweave::{Builder, Error, Identity, Node, PowerProfile, StorageKey, link::PeerAddress};
 
 use crate::problem::Problem;
 
 #[derive(clap::Args)]
-pub struct Settings {
+#[command(next_help_heading = "Storage")]
+pub struct Folder {
     /// Where the identity and messages are kept [default: your user's data folder]
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     data_dir: Option<PathBuf>,
     /// Seal the data folder under the key in this file, which holds 64 hexadecimal digits
     #[arg(long, value_name = "FILE")]
     storage_key_file: Option<PathBuf>,
+}
+
+impl Folder {
+    /// Starts a node that talks to nobody. A new folder gets `identity`, or else a new one.
+    pub async fn open_offline(&self, identity: Option<Identity>) -> Result<Node, Problem> {
+        self.start(|builder| {
+            let builder = builder.lan(false).ble(false).switched_off("internet");
+            identity.into_iter().fold(builder, Builder::identity)
+        })
+        .await
+    }
+
+    /// Refuses a folder in which starting would make a new identity.
+    pub fn must_exist(&self) -> Result<(), Problem> {
+        let path = self.path()?;
+        if fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some()) {
+            return Ok(());
+        }
+        Err(Problem::new("invalid_path", "there is no identity here").about(path.display()))
+    }
+
+    fn path(&self) -> Result<PathBuf, Problem> {
+        let usual = ProjectDirs::from("", "", "hopweave").map(|dirs| dirs.data_local_dir().into());
+        let homeless = || Problem::new("storage", "there is no home folder: give --data-dir");
+        self.data_dir.clone().or(usual).ok_or_else(homeless)
+    }
+
+    async fn start(&self, set_up: impl FnOnce(Builder) -> Builder) -> Result<Node, Problem> {
+        let path = self.path()?;
+        let mut builder = set_up(Node::builder(&path));
+        if let Some(file) = &self.storage_key_file {
+            builder = builder.storage_key(read_key(file)?);
+        }
+        builder.start().await.map_err(|error| {
+            let hint = match error {
+                Error::FolderInUse => "; stop that one, or give this one its own --data-dir",
+                Error::IdentityExists => "; give a new --data-dir",
+                Error::MissingStorageKey => "; give --storage-key-file",
+                _ => "",
+            };
+            Problem::new(error.kind(), format!("{error}{hint}")).about(path.display())
+        })
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Mesh")]
+pub struct Settings {
     /// Accept Internet peers on this UDP address, or on this port of every address
     #[arg(long, value_name = "ADDR", value_parser = listen_address)]
     listen: Option<SocketAddr>,
@@ -41,6 +90,8 @@ pub struct Settings {
     /// How much to talk when idle
     #[arg(long, default_value = "active")]
     power: Power,
+    #[command(flatten)]
+    folder: Folder,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -52,41 +103,36 @@ enum Power {
 }
 
 impl Settings {
-    pub async fn start(self) -> Result<Node, Problem> {
-        let usual = || {
-            Some(
-                ProjectDirs::from("", "", "hopweave")?
-                    .data_local_dir()
-                    .to_owned(),
-            )
-        };
-        let homeless = || Problem::new("storage", "there is no home folder: give --data-dir");
-        let data_dir = self.data_dir.or_else(usual).ok_or_else(homeless)?;
-        let power = match self.power {
+    /// Starts a node without the links that are not wanted.
+    pub async fn start(&self) -> Result<Node, Problem> {
+        let set_up = |builder| self.apply(builder).lan(!self.no_lan).ble(!self.no_ble);
+        self.folder.start(set_up).await
+    }
+
+    /// Starts a node that has those links switched off, so that they can be switched on later.
+    pub async fn start_switchable(&self) -> Result<Node, Problem> {
+        let set_up = |builder| (self.unwanted()).fold(self.apply(builder), Builder::switched_off);
+        self.folder.start(set_up).await
+    }
+
+    /// The modules of the links that are not wanted.
+    pub fn unwanted(&self) -> impl Iterator<Item = &'static str> {
+        let modules = [self.no_lan.then_some("lan"), self.no_ble.then_some("ble")];
+        modules.into_iter().flatten()
+    }
+
+    fn apply(&self, builder: Builder) -> Builder {
+        let mut builder = builder.relay(!self.no_relay).power(match self.power {
             Power::Active => PowerProfile::Active,
             Power::Low => PowerProfile::Low,
-        };
-        let mut builder = Node::builder(&data_dir)
-            .lan(!self.no_lan)
-            .ble(!self.no_ble)
-            .relay(!self.no_relay)
-            .power(power);
-        if let Some(path) = self.storage_key_file {
-            builder = builder.storage_key(read_key(&path)?);
-        }
-        if let Some(name) = self.ble_adapter {
+        });
+        if let Some(name) = &self.ble_adapter {
             builder = builder.ble_adapter(name);
         }
         if let Some(address) = self.listen {
             builder = builder.listen(address);
         }
-        for peer in self.peer {
-            builder = builder.peer(peer);
-        }
-        builder
-            .start()
-            .await
-            .map_err(|error| Problem::from(error).about(data_dir.display()))
+        self.peer.iter().cloned().fold(builder, Builder::peer)
     }
 }
 

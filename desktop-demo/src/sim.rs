@@ -13,7 +13,11 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 const BAR_STEPS: u64 = 1_000;
 
+/// Simulate a mesh of thousands, with the routing code that real nodes run
 #[derive(clap::Args)]
+#[command(after_help = "Examples:
+  hopweave sim --topology grid:20
+  hopweave sim --topology random:500 --scenario churn --report run.html")]
 pub struct Args {
     /// A file of meshnet-lab JSON or of two ids a line; or line:N, grid:SIDE or random:N
     #[arg(long, value_name = "GRAPH")]

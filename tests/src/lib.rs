@@ -6,6 +6,8 @@
 mod guest;
 mod host;
 mod node;
+#[cfg(unix)]
+mod terminal;
 
 use std::{
     process::{Child, Command},
@@ -16,6 +18,8 @@ use std::{
 pub use guest::Guest;
 pub use host::Host;
 pub use node::{Node, binary};
+#[cfg(unix)]
+pub use terminal::Terminal;
 
 /// How long anything may take. It is a guard against hanging, and no measure of speed.
 pub const PATIENCE: Duration = Duration::from_secs(90);

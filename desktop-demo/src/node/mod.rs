@@ -8,30 +8,27 @@ mod report;
 mod script;
 mod tunnel;
 
-use std::{
-    io::{self, Write},
-    time::Duration,
-};
+use std::io::{self, Write};
 
 use anyhow::Result;
 use hopweave::{Event, Node};
-use tokio::{signal, task::JoinHandle, time::sleep};
 
 use self::offers::Offers;
-use crate::settings::Settings;
+use crate::{settings::Settings, signals};
 
-/// After a signal, how long a clean stop may take. A reader that has stalled can hold it up.
-const STOP_LIMIT: Duration = Duration::from_secs(5);
-
+/// Run a node: a relay on its own, or a messenger for scripts with --json
 #[derive(clap::Args)]
+#[command(after_help = r#"Examples:
+  hopweave node --no-lan --no-ble --listen 4747
+  echo '{"cmd":"status"}' | hopweave node --json"#)]
 pub struct Args {
     /// Take one JSON command a line on stdin, and give one JSON event a line on stdout
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    settings: Settings,
-    #[command(flatten)]
     offers: Offers,
+    #[command(flatten)]
+    settings: Settings,
 }
 
 pub async fn run(
@@ -41,7 +38,7 @@ pub async fn run(
         offers,
     }: Args,
 ) -> Result<()> {
-    let interrupted = interruption()?;
+    let interrupted = signals::interruption(false)?;
     let started = async {
         offers.prepare()?;
         settings.start().await
@@ -92,30 +89,4 @@ async fn relay(node: &Node, offers: &Offers) {
             ));
         }
     }
-}
-
-/// A task that ends at SIGINT or SIGTERM.
-fn interruption() -> io::Result<JoinHandle<()>> {
-    #[cfg(unix)]
-    let (mut interrupt, mut terminate) = {
-        use signal::unix::{SignalKind, signal};
-        (
-            signal(SignalKind::interrupt())?,
-            signal(SignalKind::terminate())?,
-        )
-    };
-    #[cfg(windows)]
-    let (mut interrupt, mut terminate) =
-        (signal::windows::ctrl_c()?, signal::windows::ctrl_close()?);
-
-    Ok(tokio::spawn(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-        tokio::spawn(async {
-            sleep(STOP_LIMIT).await;
-            std::process::exit(0);
-        });
-    }))
 }

@@ -10,6 +10,8 @@ use hopweave::{Cursor, Node};
 use serde::Serialize;
 use serde_json::{Serializer, Value, ser::Formatter};
 
+use crate::text::steers;
+
 /// A pipe takes this much whole or not at all, so a kill leaves no half of a line.
 const ATOMIC: usize = 4096;
 /// How many lines from other tasks may wait for a reader that has stalled.
@@ -85,7 +87,6 @@ impl Formatter for Inert {
         to: &mut W,
         text: &str,
     ) -> io::Result<()> {
-        let steers = |c| matches!(c, '\u{7f}'..='\u{9f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
         let mut written = 0;
         for (at, letter) in text.char_indices().filter(|&(_, letter)| steers(letter)) {
             write!(to, "{}\\u{:04x}", &text[written..at], u32::from(letter))?;

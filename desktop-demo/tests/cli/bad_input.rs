@@ -15,10 +15,17 @@ fn refusal(data_dir: &Path, key_file: Option<&Path>) -> String {
             .flat_map(|file| [Path::new("--storage-key-file"), file]),
     );
     let output = command.output().unwrap();
-    assert_eq!(output.status.code(), Some(1));
     let error: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert!(String::from_utf8_lossy(&output.stderr).contains(error["reason"].as_str().unwrap()));
-    error["kind"].as_str().unwrap().to_owned()
+    let kind = error["kind"].as_str().unwrap();
+    let status = match kind {
+        "invalid_storage_key" => 2,
+        "folder_in_use" => 5,
+        "wrong_storage_key" | "missing_storage_key" => 6,
+        _ => 1,
+    };
+    assert_eq!(output.status.code(), Some(status));
+    kind.to_owned()
 }
 
 #[test]

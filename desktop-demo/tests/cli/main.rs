@@ -3,8 +3,12 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+#[cfg(unix)]
+mod chat;
 mod contract;
 mod files;
+mod person;
 mod privacy;
+mod shell;
 mod sim;
 mod tunnels;

@@ -3,6 +3,8 @@
 #![allow(clippy::unwrap_used)]
 
 mod avahi;
+#[cfg(unix)]
+mod chat;
 mod crashes;
 mod crowds;
 mod disks;

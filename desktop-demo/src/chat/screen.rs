@@ -1,0 +1,77 @@
+//! Taking the terminal over, and giving it back.
+
+use std::{
+    io::{self, BufWriter, Stdout},
+    mem, panic, thread,
+};
+
+use crossterm::{
+    cursor::Show,
+    event::{DisableBracketedPaste, EnableBracketedPaste},
+    execute,
+    terminal::{EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode},
+};
+use ratatui::{Terminal, backend::CrosstermBackend, style::Color};
+
+use super::{state::State, view};
+use crate::text;
+
+/// The terminal, which is as it was again once this is dropped or its thread panics.
+pub struct Screen {
+    terminal: Terminal<CrosstermBackend<BufWriter<Stdout>>>,
+    coloured: bool,
+}
+
+impl Screen {
+    pub fn enter() -> io::Result<Self> {
+        let screen = Self {
+            terminal: Terminal::new(CrosstermBackend::new(BufWriter::new(io::stdout())))?,
+            coloured: text::colour_is_wanted(),
+        };
+        // A panic is reported before anything is dropped, so the report would go with the screen.
+        // The node survives one on its own threads, and so must the screen.
+        let (owner, report) = (thread::current().id(), panic::take_hook());
+        panic::set_hook(Box::new(move |panic| {
+            if thread::current().id() == owner {
+                restore();
+            }
+            report(panic);
+        }));
+        enable_raw_mode()?;
+        execute!(io::stdout(), EnterAlternateScreen)?;
+        // Old Windows consoles lack it, and there a paste is only fast typing.
+        let _ = execute!(io::stdout(), EnableBracketedPaste);
+        Ok(screen)
+    }
+
+    pub fn show(&mut self, state: &mut State) -> io::Result<()> {
+        if mem::take(&mut state.garbled) {
+            let area = self.terminal.get_frame().area();
+            self.terminal.resize(area)?;
+        }
+        self.terminal.draw(|frame| {
+            view::draw(frame, state);
+            if !self.coloured {
+                for cell in &mut frame.buffer_mut().content {
+                    cell.set_fg(Color::Reset).set_bg(Color::Reset);
+                }
+            }
+        })?;
+        Ok(())
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        if !thread::panicking() {
+            restore();
+        }
+    }
+}
+
+/// Each step is tried, and none can be reported, since the terminal may have gone.
+fn restore() {
+    let _ = execute!(io::stdout(), DisableBracketedPaste);
+    let _ = execute!(io::stdout(), LeaveAlternateScreen, Show);
+    let _ = disable_raw_mode();
+}
