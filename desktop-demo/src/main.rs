@@ -49,7 +49,7 @@ enum Command {
     Chat(chat::Args),
     Id(shell::ShowId),
     Invite(shell::ShowInvite),
-    Send(shell::Dispatch),
+    Send(shell::SendMessage),
     Ping(shell::Ping),
     Export(shell::Export),
     Import(shell::Import),

@@ -28,12 +28,13 @@ impl Problem {
     /// The status with which the command ends for it, as `--help` lists them.
     pub fn exit_code(&self) -> ExitCode {
         ExitCode::from(match self.kind {
-            "empty_passphrase" | "too_large" => 2,
+            "empty_passphrase" | "identity_exists" | "too_large" => 2,
             kind if kind.starts_with("invalid_") => 2,
             "timed_out" => 3,
             "given_up" | "blocked" => 4,
             "folder_in_use" => 5,
             "wrong_passphrase" | "wrong_storage_key" | "missing_storage_key" => 6,
+            "interrupted" => 130,
             _ => 1,
         })
     }

@@ -36,7 +36,7 @@ impl Folder {
     /// Refuses a folder in which starting would make a new identity.
     pub fn must_exist(&self) -> Result<(), Problem> {
         let path = self.path()?;
-        if fs::read_dir(&path).is_ok_and(|mut entries| entries.next().is_some()) {
+        if path.join("hopweave.db").exists() {
             return Ok(());
         }
         Err(Problem::new("invalid_path", "there is no identity here").about(path.display()))
@@ -56,9 +56,10 @@ impl Folder {
         }
         builder.start().await.map_err(|error| {
             let hint = match error {
-                Error::FolderInUse => "; stop that one, or give this one its own --data-dir",
+                Error::FolderInUse => "; stop that one, or be someone else with --data-dir",
                 Error::IdentityExists => "; give a new --data-dir",
                 Error::MissingStorageKey => "; give --storage-key-file",
+                Error::WrongStorageKey => ", or the folder was made without one",
                 _ => "",
             };
             Problem::new(error.kind(), format!("{error}{hint}")).about(path.display())
@@ -87,6 +88,9 @@ pub struct Settings {
     /// Do not carry other people's messages
     #[arg(long)]
     no_relay: bool,
+    /// Never ask the whole mesh for a way to someone, which tells it whom you write to
+    #[arg(long)]
+    no_scouts: bool,
     /// How much to talk when idle
     #[arg(long, default_value = "active")]
     power: Power,
@@ -122,10 +126,14 @@ impl Settings {
     }
 
     fn apply(&self, builder: Builder) -> Builder {
-        let mut builder = builder.relay(!self.no_relay).power(match self.power {
-            Power::Active => PowerProfile::Active,
-            Power::Low => PowerProfile::Low,
-        });
+        let mut builder =
+            builder
+                .relay(!self.no_relay)
+                .scouts(!self.no_scouts)
+                .power(match self.power {
+                    Power::Active => PowerProfile::Active,
+                    Power::Low => PowerProfile::Low,
+                });
         if let Some(name) = &self.ble_adapter {
             builder = builder.ble_adapter(name);
         }
@@ -151,10 +159,12 @@ fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
 fn read_key(path: &Path) -> Result<StorageKey, Problem> {
     let invalid =
         |reason: String| Problem::new("invalid_storage_key", reason).about(path.display());
-    let text = fs::read_to_string(path).map_err(|error| invalid(error.to_string()))?;
+    let bytes = fs::read(path).map_err(|error| invalid(error.to_string()))?;
+    let text = String::from_utf8_lossy(&bytes);
     let mut key = [0; 32];
-    hex::decode_to_slice(text.trim_start_matches('\u{feff}').trim(), &mut key)
-        .map_err(|_| invalid("a storage key is 64 hexadecimal digits".into()))?;
+    hex::decode_to_slice(text.trim_start_matches('\u{feff}').trim(), &mut key).map_err(|_| {
+        invalid("a storage key is 64 hexadecimal digits, saved as ASCII or UTF-8".into())
+    })?;
     Ok(StorageKey::from_bytes(key))
 }
 

@@ -2,6 +2,8 @@
 
 use std::{env, time::Duration};
 
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
 /// Whether the user has not asked for [no colour](https://no-color.org).
 pub fn colour_is_wanted() -> bool {
     env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
@@ -24,6 +26,30 @@ pub fn harmless(text: &str) -> String {
         _ => Some(letter),
     };
     text.chars().filter_map(shown).collect()
+}
+
+/// The text in at most `width` columns, with an ellipsis if it had more.
+pub fn clip(text: &str, width: usize) -> String {
+    if text.width() <= width {
+        return text.into();
+    }
+    fitting(text.chars(), width.saturating_sub(1))
+        .chain(['…'])
+        .collect()
+}
+
+/// The end of the text that fits in `width` columns.
+pub fn tail(text: &str, width: usize) -> &str {
+    let bytes: usize = fitting(text.chars().rev(), width).map(char::len_utf8).sum();
+    &text[text.len() - bytes..]
+}
+
+fn fitting(letters: impl Iterator<Item = char>, width: usize) -> impl Iterator<Item = char> {
+    let mut used = 0;
+    letters.take_while(move |letter| {
+        used += letter.width().unwrap_or(0);
+        used <= width
+    })
 }
 
 /// A round trip, with two digits or more.
@@ -49,6 +75,16 @@ mod tests {
         assert_eq!(harmless("橋で é 👩‍🚒 שלום"), "橋で é 👩‍🚒 שלום");
         let everything = String::from_iter('\0'..=char::MAX);
         assert!(!harmless(&everything).contains(steers));
+    }
+
+    #[test]
+    fn a_wide_character_is_never_cut_in_half() {
+        let clipped = [6, 5, 4].map(|width| clip("橋の上", width));
+        assert_eq!(clipped, ["橋の上", "橋の…", "橋…"]);
+        assert_eq!(
+            [4, 3, 1].map(|width| tail("橋の上", width)),
+            ["の上", "上", ""]
+        );
     }
 
     #[test]

@@ -1,6 +1,6 @@
 //! What a line that was typed asks for.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
 use directories::UserDirs;
@@ -17,8 +17,8 @@ pub const MANUAL: &[(&str, &str)] = &[
         "show your invite, with these addresses",
     ),
     ("/file PATH", "offer a file in this conversation"),
-    ("/accept, /decline [NAME]", "answer an offer of a file"),
-    ("/cancel [NAME]", "stop a file"),
+    ("/accept, /decline [CODE]", "answer an offer of a file"),
+    ("/cancel [CODE]", "stop a file"),
     ("/block, /unblock", "shut this person out, or let them in"),
     ("/link MODULE on|off", "switch a link"),
     (
@@ -41,7 +41,7 @@ pub enum Command {
     /// Show an invite with these addresses.
     Invite(Vec<String>),
     Offer(PathBuf),
-    /// Decide about the file of this name, which may be empty if there is only one.
+    /// Decide about the file with this code, which may be empty if there is only one.
     Decide(Decision, String),
     Block(bool),
     Switch(String, bool),
@@ -61,7 +61,7 @@ impl Command {
     /// Reads a line that was typed while `pane` was shown.
     pub fn parse(line: &str, pane: Pane) -> Result<Self> {
         let line = line.trim_end();
-        let Some(order) = line.strip_prefix('/') else {
+        let Some(order) = line.trim_start().strip_prefix('/') else {
             // An invite, even a mistyped one, must not go to the public room by accident.
             return Ok(match pane == Pane::Invite || is_only_an_invite(line) {
                 true => Self::Add(Box::new(line.parse()?)),
@@ -106,18 +106,26 @@ fn usage(verb: &str) -> Option<&'static str> {
 
 /// Whether the line begins as an invite or id does, and has no words after it.
 fn is_only_an_invite(line: &str) -> bool {
-    let packed = String::from_iter(line.split_whitespace()).to_lowercase();
-    let bare = packed.strip_prefix("hopweave:").unwrap_or(&packed);
-    let whole = |invite: Invite| invite.to_string() == bare;
-    (bare.starts_with("hwi1") || bare.starts_with("hw1")) && line.parse().map_or(true, whole)
+    /// No word of a sentence is so long.
+    const UNLIKELY: usize = 20;
+
+    let line = line.to_lowercase().replace("hopweave:", "");
+    let words = line.split(|letter: char| !letter.is_alphanumeric());
+    let words = Vec::from_iter(words.filter(|word| !word.is_empty()));
+    let Some(first) = words.first() else {
+        return false;
+    };
+    let whole = |invite: Invite| invite.to_string() == words.concat();
+    (first.starts_with("hwi1") || first.starts_with("hw1"))
+        && line.parse().map_or(first.len() >= UNLIKELY, whole)
 }
 
 /// A path as it is typed, or as a terminal writes one that is dropped on it.
 fn path(text: &str) -> PathBuf {
-    let unquoted = |quote| text.strip_prefix(quote)?.strip_suffix(quote);
-    let text = match unquoted('\'').or_else(|| unquoted('"')) {
-        Some(text) => text.to_owned(),
-        None => text.replace("\\ ", " "),
+    let quoted = cfg!(unix) && !Path::new(text).exists();
+    let text = match shlex::split(text).as_deref() {
+        Some([word]) if quoted => word.clone(),
+        _ => text.trim_matches('"').to_owned(),
     };
     let at_home = || Some(UserDirs::new()?.home_dir().join(text.strip_prefix("~/")?));
     at_home().unwrap_or_else(|| text.into())
@@ -138,10 +146,19 @@ mod tests {
         let id = Identity::generate().id();
         let text = id.to_string();
         let wrapped = format!(" HOPWEAVE:{}\n{}\n", &text[..30], text[30..].to_uppercase());
-        for line in [&text, &wrapped, &format!("/add I am {id}.")] {
+        for line in [
+            &text,
+            &wrapped,
+            &format!("██\n\u{200b}<{id}>."),
+            &format!(" /add I am {id}."),
+        ] {
             assert_eq!(parse(line), Ok(Command::Add(Box::new(id.into()))));
         }
-        for line in [format!("write to {id}"), format!("{id} is Bob")] {
+        for line in [
+            format!("write to {id}"),
+            format!("{id} is Bob"),
+            "hw1 is due".into(),
+        ] {
             assert_eq!(parse(&line), Ok(Command::Say(line)));
         }
         assert!(parse(&text[..60]).unwrap_err().contains("61 characters"));
@@ -155,10 +172,12 @@ mod tests {
         assert_eq!(parse("//etc/hosts"), Ok(Command::Say("/etc/hosts".into())));
     }
 
+    #[cfg(unix)]
     #[test]
     fn a_path_is_taken_as_terminals_drop_it() {
-        for line in ["/file /a/b c", "/file '/a/b c' ", "/FILE /a/b\\ c"] {
-            assert_eq!(parse(line), Ok(Command::Offer("/a/b c".into())));
+        for path in ["/it's (1)", r"'/it'\''s (1)' ", r"/it\'s\ \(1\)"] {
+            let offer = Command::Offer("/it's (1)".into());
+            assert_eq!(parse(&format!("/FILE {path}")), Ok(offer));
         }
     }
 }

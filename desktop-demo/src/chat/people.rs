@@ -6,6 +6,9 @@ use hopweave::{Id, Route};
 
 use crate::text;
 
+/// The most columns of a name, so that none can push the id beside it out of sight.
+pub const NAME: u16 = 14;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Room {
     /// The broadcasts.
@@ -43,7 +46,7 @@ impl People {
     /// Their name, or the start of their id if they have told none.
     pub fn name(&self, id: Id) -> String {
         match self.names.get(&id) {
-            Some(name) => text::harmless(name),
+            Some(name) => text::clip(&text::harmless(name), NAME.into()),
             None => format!("{id:.9}"),
         }
     }

@@ -75,3 +75,29 @@ fn restore() {
     let _ = execute!(io::stdout(), LeaveAlternateScreen, Show);
     let _ = disable_raw_mode();
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use std::{env, process::Command};
+
+    use hopweave_tests::Terminal;
+
+    use super::Screen;
+
+    /// It runs itself again in a terminal, and panics there.
+    #[test]
+    fn a_panic_is_reported_on_the_shells_screen() {
+        if env::var_os("PANIC_ON_SCREEN").is_some() {
+            let _screen = Screen::enter().unwrap();
+            panic!("on purpose");
+        }
+        let mut again = Command::new(env::current_exe().unwrap());
+        again.args(["a_panic_is_reported", "--nocapture"]);
+        again.env("PANIC_ON_SCREEN", "1").env("RUST_BACKTRACE", "0");
+        let mut terminal = Terminal::run(&again);
+        assert!(!terminal.wait().success());
+        terminal.sees("test result: FAILED");
+        assert!(terminal.screen().contents().contains("on purpose"));
+        assert!(terminal.is_cooked() && !terminal.screen().alternate_screen());
+    }
+}

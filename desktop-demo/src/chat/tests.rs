@@ -3,12 +3,12 @@
 use std::{fs, time::Duration};
 
 use crossterm::event::{Event, KeyCode};
-use hopweave::{Node, link::memory::Medium};
+use hopweave::{FileDraft, Node, link::memory::Medium};
 use ratatui::{Terminal, backend::TestBackend, buffer::Buffer};
 use tempfile::TempDir;
 use tokio::time::{Instant, timeout};
 
-use super::{Session, State, people::Room, view};
+use super::{Session, State, people::Room, timeline, view};
 use crate::text::steers;
 
 struct Scene {
@@ -181,25 +181,28 @@ async fn a_message_is_marked_queued_and_then_failed_if_its_recipient_is_blocked(
 }
 
 #[tokio::test]
-async fn one_of_two_offers_is_answered_only_by_name() {
+async fn one_of_two_offers_is_answered_only_by_its_code() {
     let mut scene = Scene::new().await;
     let other = scene.meet("Bob").await;
-    for name in ["wanted.txt", "unwanted.exe"] {
+    let mut offers = Vec::new();
+    for name in ["unwanted", "wanted"] {
         let path = scene.folder.path().join(name);
         fs::write(&path, name).unwrap();
-        other.user().send_file(scene.me.id(), path).await.unwrap();
+        let file = FileDraft::from(path).name("map.txt");
+        offers.push(other.user().send_file(scene.me.id(), file).await.unwrap());
     }
-    scene.sees("unwanted.exe, 12 B").await;
+    let wanted = timeline::code(offers[1]);
+    scene.sees(&format!("[{wanted}] map.txt, 6 B")).await;
 
     scene.enter("/accept").await;
     assert!(scene.screen().contains("several files"));
-    scene.enter(" wanted.txt").await;
+    scene.enter(&format!(" {wanted}")).await;
     scene.sees("saved as").await;
     scene.enter("/decline").await;
     scene.sees("stopped: declined").await;
     let saved = fs::read_dir(scene.folder.path().join("downloads")).unwrap();
-    let saved = Vec::from_iter(saved.map(|entry| entry.unwrap().file_name()));
-    assert_eq!(saved, ["wanted.txt"]);
+    let saved = Vec::from_iter(saved.map(|entry| fs::read(entry.unwrap().path()).unwrap()));
+    assert_eq!(saved, [b"wanted"]);
 }
 
 #[tokio::test]
@@ -212,7 +215,10 @@ async fn the_map_puts_someone_two_hops_away_behind_their_relay() {
 
     let screen = scene.screen();
     let column = |name| {
-        let before = screen.lines().find_map(|line| line.split_once(name));
+        let before = screen
+            .lines()
+            .take(20)
+            .find_map(|line| line.split_once(name));
         before.unwrap().0.chars().count()
     };
     let order = ["You", "Relay", "Far"].map(column);

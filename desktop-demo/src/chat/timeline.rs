@@ -47,6 +47,11 @@ impl From<Broadcast> for Entry {
     }
 }
 
+/// What a file is called in a command. Its name will not do, since two files may have one.
+pub fn code(file: MessageId) -> String {
+    hex::encode(&file.as_bytes()[..2])
+}
+
 /// Other apps share the mesh, and send more than texts.
 fn readable(body: Vec<u8>, content_type: &str) -> String {
     let size = body.len();

@@ -14,7 +14,7 @@ use crate::problem::Problem;
 #[derive(clap::Args)]
 pub struct Offers {
     /// Accept files from anyone into this folder; without it, all are declined
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     accept_files: Option<PathBuf>,
     /// Decline a file that is larger than this, such as 500MB
     #[arg(long, value_name = "SIZE", default_value = "8GiB")]

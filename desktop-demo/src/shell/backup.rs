@@ -6,11 +6,11 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use hopweave::Identity;
 use tempfile::NamedTempFile;
 
-use super::bare_line;
+use super::unwrapped;
 use crate::{problem::Problem, settings::Folder};
 
 /// Far more than an export or a passphrase has, and little enough to read of the wrong file.
@@ -40,7 +40,8 @@ impl Export {
         let node = self.folder.open_offline(None).await?;
         let sealed = node.user().export(&new_passphrase()?).await?;
         node.stop().await;
-        save(&sealed, &self.file).map_err(|error| unusable(&self.file, error))?;
+        // The error itself would name the temporary file.
+        save(&sealed, &self.file).map_err(|error| unusable(&self.file, error.kind()))?;
         Ok(writeln!(io::stdout(), "{}", node.id())?)
     }
 }
@@ -95,9 +96,10 @@ fn passphrase(prompt: &str) -> Result<String> {
         }
         let mut line = String::new();
         io::stdin().lock().take(MOST).read_line(&mut line)?;
-        Ok(bare_line(&line).to_owned())
+        Ok(unwrapped(&line).to_owned())
     };
-    read().context("cannot read the passphrase")
+    let unread = |error| Problem::new("invalid_passphrase", error).about("the passphrase");
+    Ok(read().map_err(unread)?)
 }
 
 fn new_passphrase() -> Result<String> {

@@ -10,7 +10,7 @@ use std::time::Duration;
 pub use self::{
     backup::{Export, Import},
     ping::Ping,
-    send::Dispatch,
+    send::SendMessage,
     show::{ShowId, ShowInvite},
 };
 use crate::{problem::Problem, text};
@@ -35,7 +35,7 @@ fn no_answer(who: &hopweave::Invite, what: String) -> Problem {
 }
 
 /// Text from stdin, without the byte-order mark and the line end that programs put around it.
-fn bare_line(text: &str) -> &str {
+fn unwrapped(text: &str) -> &str {
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     let text = text.strip_suffix('\n').unwrap_or(text);
     text.strip_suffix('\r').unwrap_or(text)

@@ -23,6 +23,7 @@ const RETRY: Duration = Duration::from_millis(200);
   hopweave ping hw1… --count 1 --peer relay.example:4747")]
 pub struct Ping {
     /// Their id or invite
+    #[arg(value_hint = clap::ValueHint::Other)]
     to: Invite,
     /// How many pings to report, a second apart
     #[arg(short, long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..))]

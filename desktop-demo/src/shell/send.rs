@@ -7,14 +7,17 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use clap::{ValueHint, builder::NonEmptyStringValueParser};
 use hopweave::{Draft, Error, Event, Events, Invite, MessageId, Node};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use tokio::time::timeout;
+use tokio::{signal::ctrl_c, time::timeout};
 
-use super::{bare_line, no_answer, patience};
+use super::{no_answer, patience, unwrapped};
 use crate::{problem::Problem, settings::Settings};
 
 const BAR: &str = "{bar:30} {binary_bytes} of {binary_total_bytes}, {binary_bytes_per_sec}";
+
+const STAYS: &str = "It stays queued, and goes when a node next runs in this data folder.";
 
 /// Send a text or a file, and wait for the receipt
 #[derive(clap::Args)]
@@ -22,10 +25,12 @@ const BAR: &str = "{bar:30} {binary_bytes} of {binary_total_bytes}, {binary_byte
   hopweave send hw1… 'On my way'
   df -h | hopweave send hw1…
   hopweave send hw1… --file map.pdf --peer relay.example:4747")]
-pub struct Dispatch {
+pub struct SendMessage {
     /// The recipient's id or invite
+    #[arg(value_hint = ValueHint::Other)]
     to: Invite,
     /// What to say [default: what is on stdin]
+    #[arg(value_hint = ValueHint::Other, value_parser = NonEmptyStringValueParser::new())]
     text: Option<String>,
     /// Send this file instead
     #[arg(long, value_name = "FILE", conflicts_with = "text")]
@@ -48,7 +53,7 @@ enum News {
     Delivered,
 }
 
-impl Dispatch {
+impl SendMessage {
     pub async fn run(mut self) -> Result<()> {
         let load = match (self.file.take(), self.text.take()) {
             (Some(path), _) => Load::File(path),
@@ -64,18 +69,26 @@ impl Dispatch {
 
     async fn deliver(&self, node: &Node, load: Load) -> Result<()> {
         let (user, to, mut events) = (node.user(), self.to.id(), node.events());
-        user.add_contact(self.to.clone()).await?;
         let id = match load {
             Load::Text(text) => user.send(to, text).await?,
             Load::File(path) => (user.send_file(to, &path).await)
                 .map_err(|error| Problem::from(error).about(path.display()))?,
         };
 
+        user.add_contact(self.to.clone()).await?;
+        tokio::select! {
+            biased;
+            Ok(()) = ctrl_c() => Err(Problem::new("interrupted", format!("interrupted. {STAYS}")).into()),
+            outcome = self.await_receipt(id, &mut events) => outcome,
+        }
+    }
+
+    async fn await_receipt(&self, id: MessageId, events: &mut Events) -> Result<()> {
         let bar = ProgressBar::new_spinner()
             .with_message("queued, and waiting for the receipt")
             .with_finish(ProgressFinish::AndClear);
         bar.enable_steady_tick(Duration::from_millis(100));
-        while let Ok(news) = timeout(self.timeout, news_of(id, &mut events)).await {
+        while let Ok(news) = timeout(self.timeout, news_of(id, events)).await {
             let News::Progress { bytes, total } = news? else {
                 return Ok(());
             };
@@ -85,10 +98,7 @@ impl Dispatch {
             }
             bar.set_position(bytes);
         }
-        let what = format!(
-            "no receipt in {:?}. It stays queued, and goes when a node next runs in this data folder.",
-            self.timeout
-        );
+        let what = format!("no receipt in {:?}. {STAYS}", self.timeout);
         Err(no_answer(&self.to, what).into())
     }
 }
@@ -125,7 +135,7 @@ fn read_text() -> Result<String> {
     }
     let invalid = |reason| Problem::new("invalid_text", reason);
     let text = str::from_utf8(&bytes).map_err(|_| invalid("stdin is not UTF-8: use --file"))?;
-    match bare_line(text) {
+    match unwrapped(text) {
         "" => Err(invalid("there is nothing on stdin to send").into()),
         text => Ok(text.to_owned()),
     }

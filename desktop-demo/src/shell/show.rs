@@ -11,7 +11,7 @@ use crate::{qr, settings::Folder, text};
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   hopweave id
-  hopweave id --data-dir /var/lib/hopweave")]
+  hopweave id --data-dir another-me")]
 pub struct ShowId {
     #[command(flatten)]
     folder: Folder,

@@ -122,8 +122,9 @@ fn ping_waits_for_a_way_and_says_when_there_is_none() {
 fn an_identity_moves_to_a_new_folder_and_replaces_nothing() {
     let (old, new) = (Person::new(), Person::new());
     let export = || old.offline("export me.key");
+    fs::create_dir_all(old.path("data/something else")).unwrap();
     assert_eq!(old.fails(&mut export(), "secret\n").0, 2);
-    assert!(!old.path("data").exists());
+    assert_eq!(fs::read_dir(old.path("data")).unwrap().count(), 1);
 
     let id = old.runs(&mut old.offline("id"), "");
     assert_eq!(old.fails(&mut export(), "\n").0, 2);
@@ -175,6 +176,18 @@ fn at_a_terminal_the_passphrase_is_asked_for_twice_and_not_shown() {
     }
     let mode = me.path("me.key").metadata().unwrap().permissions().mode();
     assert_eq!(mode & 0o777, 0o600);
+}
+
+#[cfg(unix)]
+#[test]
+fn an_interrupted_send_says_that_the_text_will_still_go() {
+    let (me, other) = (Person::new(), Node::on_loopback(""));
+    let mut send = me.online(&format!("send {} hello --timeout 0", other.id));
+    let mut terminal = hopweave_tests::Terminal::run(send.env("TERM", "xterm"));
+    terminal.sees("waiting for the receipt");
+    terminal.press("\x03");
+    assert_eq!(terminal.wait().code(), Some(130));
+    terminal.sees("It stays queued");
 }
 
 #[test]

@@ -9,10 +9,9 @@ use tempfile::TempDir;
 const F2: &str = "\x1bOQ";
 const F4: &str = "\x1bOS";
 
-/// Bluetooth is the machine's own in any namespace, so it is the one thing that is not left as it is.
 fn chat(host: &Host, home: &Path) -> Terminal {
     let mut command = host.command(binary());
-    command.args(["chat", "--no-ble"]).env("HOME", home);
+    command.arg("chat").env("HOME", home);
     for variable in ["XDG_DATA_HOME", "XDG_CONFIG_HOME"] {
         command.env(variable, "");
     }

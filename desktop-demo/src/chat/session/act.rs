@@ -8,6 +8,7 @@ use crate::chat::{
     command::{Command, Decision},
     people::Room,
     state::Pane,
+    timeline,
 };
 
 impl Session {
@@ -39,13 +40,15 @@ impl Session {
                 offered.with_context(|| path.display().to_string())?;
                 self.state.open(self.state.room);
             }
-            Command::Decide(decision, name) => self.decide(decision, &name).await?,
+            Command::Decide(decision, code) => self.decide(decision, &code).await?,
             Command::Block(true) => user.block(self.peer()?).await?,
             Command::Block(false) => user.unblock(self.peer()?).await?,
             Command::Switch(module, on) => self.switch(module, on)?,
             Command::Dial(address) => {
                 node.add_peer(address.clone()).await?;
-                return Ok(Some(format!("Dialling {address}, now and in later runs.")));
+                return Ok(Some(format!(
+                    "{address} is dialled whenever the Internet link is on."
+                )));
             }
             Command::Undial(address) => {
                 let known = self.state.links.peers.contains(&address);
@@ -79,21 +82,25 @@ impl Session {
         })
     }
 
-    async fn decide(&self, decision: Decision, name: &str) -> Result<()> {
+    async fn decide(&self, decision: Decision, code: &str) -> Result<()> {
         let (user, peer) = (self.node.user(), self.peer()?);
         let open = user.transfers().await?;
         let fits = |message: &&Message| {
             message.file.as_ref().is_some_and(|file| {
                 let awaits_answer = message.from == peer && file.state == FileState::Offered;
-                (message.peer == peer && (name.is_empty() || name == file.name))
+                message.peer == peer
+                    && (code.is_empty() || code == timeline::code(message.id))
                     && (decision == Decision::Cancel || awaits_answer)
             })
         };
         let mut fitting = open.iter().filter(fits);
         let id = fitting.next().context("no such file is waiting here")?.id;
         // Otherwise a second offer could slip in just before the user answers the first.
-        let plain = !name.is_empty() || fitting.next().is_none();
-        ensure!(plain, "there are several files: add the name of one");
+        let alone = fitting.next().is_none();
+        ensure!(
+            alone,
+            "there are several files: add the code that is beside one"
+        );
         Ok(match decision {
             Decision::Accept => user.accept_file(peer, id, &self.downloads).await,
             Decision::Decline => user.decline_file(peer, id).await,

@@ -1,6 +1,6 @@
 //! Reading the state from the node.
 
-use std::{collections::BTreeSet, mem};
+use std::collections::BTreeSet;
 
 use futures_util::future::try_join_all;
 use hopweave::{Error, Page};
@@ -17,7 +17,7 @@ const CONVERSATIONS: usize = 200;
 const BROADCASTS: usize = 200;
 
 impl Session {
-    /// Brings the state up to date. If the node cannot be read, it stays as it is.
+    /// Brings the state up to date. What cannot be read is tried again the next time.
     pub async fn refresh(&mut self) {
         if let Err(error) = self.read().await {
             self.state.notice = Some(Notice::Trouble(error.to_string()));
@@ -33,10 +33,11 @@ impl Session {
         let in_use = routes.filter(|route| route.in_use);
         self.state.people.routes = in_use.map(|route| (route.to, route)).collect();
         self.state.links.all = self.node.links();
-        if mem::take(&mut self.state.stale) {
+        if self.state.stale {
             self.state.links.peers = self.node.peers().await?;
             self.read_timeline().await?;
             self.read_people().await?;
+            self.state.stale = false;
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use ratatui::{
     style::{Color, Stylize},
     text::{Line, Span},
 };
-use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use unicode_width::UnicodeWidthStr;
 
 use super::{module_colour, panel, wrap};
 use crate::{
@@ -15,7 +15,7 @@ use crate::{
         people::Room,
         state::{Notice, Pane, State},
     },
-    text::harmless,
+    text::{harmless, tail},
 };
 
 const NOTICE_LINES: usize = 3;
@@ -59,16 +59,6 @@ pub fn draw_composer(frame: &mut Frame, area: Rect, state: &State) {
     let before = tail(&before, usize::from(area.width.saturating_sub(1)));
     frame.render_widget(Span::raw(format!("{before}{}", harmless(after))), area);
     frame.set_cursor_position((area.x.saturating_add(before.width() as u16), area.y));
-}
-
-/// The end of a text that fits in `width` columns.
-fn tail(text: &str, width: usize) -> &str {
-    let mut used = 0;
-    let fitting = text.char_indices().rev().take_while(|(_, letter)| {
-        used += letter.width().unwrap_or(0);
-        used <= width
-    });
-    &text[fitting.last().map_or(text.len(), |(at, _)| at)..]
 }
 
 /// The latest notice, or what is wrong with the store, or else the keys.

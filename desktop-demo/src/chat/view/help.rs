@@ -12,7 +12,7 @@ use crate::chat::{command, keys};
 
 pub fn draw(frame: &mut Frame, area: Rect) {
     let area = panel(frame, area, "Help");
-    let rows = [keys::MANUAL, &[("", "")], command::MANUAL].concat();
+    let rows = [command::MANUAL, &[("", "")], keys::MANUAL].concat();
     let row = |(how, what): (&str, &'static str)| {
         Line::from(vec![format!("{how:<28}").cyan(), what.into()])
     };

@@ -4,7 +4,7 @@ use ratatui::{
     Frame,
     layout::{Constraint::*, Layout, Rect},
     style::Stylize,
-    text::{Line, Text},
+    text::{Line, Span, Text},
 };
 
 use super::wrap;
@@ -33,7 +33,9 @@ pub fn draw(frame: &mut Frame, area: Rect, state: &State) {
 
     let layout = Layout::horizontal([Length(columns(&code) as u16), Fill(1)]);
     let [left, right] = layout.horizontal_margin(1).spacing(2).areas(area);
-    let code = code.into_iter().map(|row| row.white().on_black());
+    let code = code
+        .iter()
+        .map(|row| Line::from_iter(row.chars().map(cell)));
     frame.render_widget(Text::from_iter(code), left);
 
     let mut text = Text::from(vec!["Your invite".bold().into(), Line::default()]);
@@ -45,4 +47,14 @@ pub fn draw(frame: &mut Frame, area: Rect, state: &State) {
             .map(Stylize::dark_gray),
     );
     frame.render_widget(text, right);
+}
+
+/// In many fonts a block leaves a gap between rows, which a background fills.
+fn cell(block: char) -> Span<'static> {
+    let cell = block.to_string().white();
+    if block == '█' {
+        cell.on_white()
+    } else {
+        cell.on_black()
+    }
 }

@@ -12,7 +12,7 @@ use ratatui::{
 use super::{module_colour, panel};
 use crate::{
     chat::{
-        people::{People, Room},
+        people::{NAME, People, Room},
         state::State,
     },
     text,
@@ -24,19 +24,25 @@ pub fn draw(frame: &mut Frame, area: Rect, state: &State) {
     let rooms = people.rooms(state.room);
     let open = rooms.iter().position(|&room| room == state.room);
     let items = rooms.iter().map(|&room| {
+        let unread = people.unread.get(&room).map(|count| format!("({count}) "));
+        let unread = unread.unwrap_or_default();
+        let name = |id| {
+            text::clip(
+                &people.name(id),
+                usize::from(NAME).saturating_sub(unread.len()),
+            )
+        };
         let (mut title, detail) = match room {
             Room::Public => (
                 vec!["Public room".bold()],
                 "everyone near".dark_gray().into(),
             ),
             Room::Private(id) => (
-                vec![people.name(id).bold(), people.tag(id).dark_gray()],
+                vec![name(id).bold(), people.tag(id).dark_gray()],
                 whereabouts(people, id),
             ),
         };
-        if let Some(count) = people.unread.get(&room) {
-            title.insert(0, format!("({count}) ").yellow().bold());
-        }
+        title.insert(0, unread.yellow().bold());
         Text::from(vec![title.into(), detail])
     });
     let list = List::new(items)

@@ -13,14 +13,21 @@ use ratatui::{
 };
 
 use super::{panel, wrap};
-use crate::chat::{people::Room, state::State, timeline::Entry};
+use crate::{
+    chat::{
+        people::Room,
+        state::State,
+        timeline::{self, Entry},
+    },
+    text::clip,
+};
 
 /// Only headings begin at the margin, so no text can pass for one.
 const INDENT: &str = "  ";
 const BAR: u64 = 20;
 
 pub fn draw(frame: &mut Frame, area: Rect, state: &mut State) {
-    let area = panel(frame, area, title(state));
+    let area = panel(frame, area, title(state, area.width.saturating_sub(4)));
     let (width, height) = (area.width.saturating_sub(2), usize::from(area.height));
 
     let mut upwards = Vec::new();
@@ -44,18 +51,19 @@ pub fn draw(frame: &mut Frame, area: Rect, state: &mut State) {
     frame.render_widget(Text::from_iter(shown), area);
 }
 
-fn title(state: &State) -> Line<'static> {
-    let mut title = match state.room {
-        Room::Public => vec!["Public room".bold()],
-        Room::Private(id) if state.people.names.contains_key(&id) => {
-            vec![state.people.name(id).bold(), format!(" {id}").dark_gray()]
-        }
-        Room::Private(id) => vec![id.to_string().bold()],
-    };
+fn title(state: &State, width: u16) -> Line<'static> {
+    let mut title = Line::default();
     if !state.timeline.is_following() {
-        title.insert(0, "↑ earlier · ".yellow());
+        title.push_span("↑ earlier · ".yellow());
     }
-    title.into()
+    let Room::Private(id) = state.room else {
+        return title + "Public room".bold();
+    };
+    if state.people.names.contains_key(&id) {
+        title.push_span(format!("{} ", state.people.name(id)).bold());
+    }
+    let room = usize::from(width).saturating_sub(title.width());
+    title + clip(&id.to_string(), room).dark_gray()
 }
 
 fn welcome(room: Room) -> &'static str {
@@ -119,7 +127,11 @@ fn file_lines(state: &State, entry: &Entry, file: &Attachment, width: u16) -> Ve
         (FileState::Offered, ..) => "/accept or /decline".into(),
         _ => "accepted, and waiting for a way".into(),
     };
-    let name = format!("≡ {}, {}", file.name, ByteSize(file.size));
+    let mark = match file.state {
+        FileState::Offered | FileState::Accepted => format!("[{}]", timeline::code(entry.id)),
+        _ => "≡".into(),
+    };
+    let name = format!("{mark} {}, {}", file.name, ByteSize(file.size));
     let detail = paragraph(&detail, width).into_iter().map(Stylize::cyan);
     paragraph(&name, width).into_iter().chain(detail).collect()
 }

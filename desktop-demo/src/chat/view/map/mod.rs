@@ -12,17 +12,19 @@ use ratatui::{
 
 use self::layout::{Place, Point};
 use super::{module_colour, panel};
-use crate::chat::{people::Room, state::State};
+use crate::chat::{
+    people::{NAME, Room},
+    state::State,
+};
 
 /// The most columns for one hop, so that a small mesh does not sprawl over a large window.
 const HOP: f64 = 20.0;
 /// A cell is about twice as high as it is wide.
 const ASPECT: f64 = 2.0;
-const LONGEST_NAME: u16 = 12;
 
 pub fn draw(frame: &mut Frame, area: Rect, state: &State) {
     let area = panel(frame, area, "Mesh");
-    let field = area.inner(Margin::new(LONGEST_NAME / 2, 1));
+    let field = area.inner(Margin::new(NAME / 2, 1));
     if field.is_empty() {
         return;
     }
@@ -75,7 +77,7 @@ fn connect(context: &mut Context, place: &Place, projection: &Projection) {
 
 /// A place for a name next to its dot that covers no other. In a crowd there may be none.
 fn free_spot(dot: Position, name: &Span, area: Rect, taken: &[Rect]) -> Option<Rect> {
-    let width = (name.width() as u16).min(LONGEST_NAME);
+    let width = name.width() as u16;
     let centred = dot.x.saturating_sub(width / 2);
     let right = (dot.x.saturating_add(2), dot.y);
     let left = (dot.x.saturating_sub(width + 1), dot.y);
