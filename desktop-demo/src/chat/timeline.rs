@@ -48,8 +48,9 @@ impl From<Broadcast> for Entry {
 }
 
 /// What a file is called in a command. Its name will not do, since two files may have one.
+/// Ids count up, so it is their ends that differ.
 pub fn code(file: MessageId) -> String {
-    hex::encode(&file.as_bytes()[..2])
+    hex::encode(&file.as_bytes()[14..])
 }
 
 /// Other apps share the mesh, and send more than texts.
