@@ -47,9 +47,9 @@ impl Api {
             return Ok(());
         }
         // Each change is headed by the type that it is in.
-        let mut diff = command("diff -u -F ^[^[:space:]}]");
+        let mut diff = command("diff -U0 -F ^[^[:space:]}]");
         run(diff.args([&listing, &present])).with_context(|| {
-            format!("the API is not that of {listing}: undo the change or, if it only adds, run `cargo xtask api {name}`")
+            format!("{listing} differs: undo the change or, if it only adds, run `cargo xtask api`")
         })
     }
 }
