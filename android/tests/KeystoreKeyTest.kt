@@ -35,7 +35,7 @@ class KeystoreKeyTest {
 
     private fun load() = KeystoreKey(file, vault).load()
 
-    @Test fun `the key is made once, is not on disk in the clear, and lasts until it is forgotten`() {
+    @Test fun `the key is made once, is not on disk in the clear, and lasts until it is erased`() {
         val key = load()
         assertEquals(StorageKey.SIZE, key.size)
         assertContentEquals(key, load())

@@ -106,12 +106,8 @@ class PluginTest {
                 }
             },
         )
-        assertEquals(
-            "ask the user",
-            alice.await<Event.LinkChanged> {
-                it.status.state == LinkState.DENIED
-            }.status.reason,
-        )
+        val denied = alice.await<Event.LinkChanged> { it.status.state == LinkState.DENIED }
+        assertEquals("ask the user", denied.status.reason)
         granted.complete(Unit)
         alice.networkChanged()
         alice.awaitLink(link, LinkState.UP)

@@ -25,11 +25,8 @@ class RadioTest {
         }
 
         override fun scan(on: Boolean) {
-            if (on) {
-                air.values.filter {
-                    it !== this && it.tag != null
-                }.forEach { receiver.found(it.name, it.tag, null) }
-            }
+            if (!on) return
+            air.values.filter { it !== this && it.tag != null }.forEach { receiver.found(it.name, it.tag, null) }
         }
 
         override fun connect(address: String) = receiver.connected(address, 185)

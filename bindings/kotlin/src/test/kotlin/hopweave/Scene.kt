@@ -74,9 +74,6 @@ suspend fun Node.awaitLink(id: LinkId, state: LinkState) = eventually {
     links().find { it.id == id && it.state == state }
 }
 
-inline fun assertFails(kind: ErrorKind, block: () -> Unit) = assertEquals(
-    kind,
-    assertFailsWith<HopweaveException> {
-        block()
-    }.kind,
-)
+inline fun assertFails(kind: ErrorKind, block: () -> Unit) {
+    assertEquals(kind, assertFailsWith<HopweaveException> { block() }.kind)
+}

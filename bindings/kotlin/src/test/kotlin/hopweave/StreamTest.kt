@@ -28,9 +28,7 @@ class StreamTest {
         assertEquals(alice.id, stream.peer)
         val got = ByteArrayOutputStream()
         var patience = 0L
-        while (got.size() <
-            bytes.size
-        ) {
+        while (got.size() < bytes.size) {
             withTimeoutOrNull(++patience % 5) { got.write(assertNotNull(stream.read(1000))) }
         }
         assertContentEquals(bytes, got.toByteArray())
