@@ -38,9 +38,9 @@ impl Link for Radio {
         self.set_reader(Some(tokio::spawn(async move {
             let mut buffer = [0; DATAGRAM];
             loop {
-                match socket.recv_from(&mut buffer).await {
-                    Ok((size, from)) => receiver.receive(&from.to_string(), &buffer[..size]),
-                    Err(error) => return receiver.link_down(error.into()),
+                // A UDP socket's errors are about earlier datagrams, and it still works.
+                if let Ok((size, from)) = socket.recv_from(&mut buffer).await {
+                    receiver.receive(&from.to_string(), &buffer[..size]);
                 }
             }
         })));

@@ -30,6 +30,13 @@ const SCRIPTS: &str = ".ci/run tests/isolate tests/check-mobile tests/with-swift
     tests/ble-vm/stack bindings/kotlin/run bindings/kotlin/two-hosts bindings/swift/run \
     bindings/swift/meet ios/typecheck api/list-rust/run api/list-rust/rustdoc";
 
+/// The main one, and two tools whose dependencies are kept out of it, with where each is built.
+const WORKSPACES: [(&str, &str); 3] = [
+    (".", "target"),
+    ("bindings/bindgen", "target/bindgen"),
+    ("api/list-rust", "target/list-rust"),
+];
+
 const KOTLIN: &str = "bindings/kotlin/run";
 const SWIFT: &str = "bindings/swift/run";
 const PYTHON: &str = "tests/lint-python";
@@ -114,11 +121,10 @@ impl Suite {
     /// The suite's commands, or what the machine lacks for them.
     fn prepare(self) -> Result<Vec<Command>> {
         Ok(match self {
-            Self::Format => vec![component("fmt", "--all --check")?],
-            Self::Clippy => vec![component(
-                "clippy",
-                "--workspace --all-targets --locked -- -D warnings",
-            )?],
+            Self::Format => in_each_workspace("fmt", |_| "--all --check".into())?,
+            Self::Clippy => in_each_workspace("clippy", |target| {
+                format!("--workspace --all-targets --locked --target-dir {target} -- -D warnings")
+            })?,
             Self::Docs => {
                 let mut doc = command("cargo doc --workspace --no-deps --locked");
                 doc.env("RUSTDOCFLAGS", "-D warnings");
@@ -145,9 +151,16 @@ impl Suite {
     }
 }
 
-fn component(name: &str, arguments: &str) -> Result<Command> {
+/// Runs one of rustup's components, with `arguments` for the workspace's target folder.
+fn in_each_workspace(name: &str, arguments: fn(&str) -> String) -> Result<Vec<Command>> {
     run_quietly(&mut command(&format!("cargo {name} --version")))?;
-    Ok(command(&format!("cargo {name} {arguments}")))
+    let on = |(folder, target)| {
+        let arguments = arguments(target);
+        command(&format!(
+            "cargo {name} --manifest-path {folder}/Cargo.toml {arguments}"
+        ))
+    };
+    Ok(WORKSPACES.map(on).into())
 }
 
 /// The tools, if this machine can also make network namespaces.
