@@ -24,7 +24,7 @@ const NETWORK_TOOLS: &[Tool] = &[
     ("busybox", "busybox"),
 ];
 
-const SCRIPTS: &str = ".ci/run tests/isolate tests/check-mobile tests/with-swift \
+const SCRIPTS: &str = ".ci/run tests/isolate tests/cross-check tests/with-swift \
     tests/from-outside tests/lint-python rust/hostile/instrument \
     tests/ble-vm/each tests/ble-vm/fetch tests/ble-vm/guest tests/ble-vm/init tests/ble-vm/run \
     tests/ble-vm/stack bindings/kotlin/run bindings/kotlin/two-hosts bindings/swift/run \
@@ -40,7 +40,7 @@ const WORKSPACES: [(&str, &str); 3] = [
 const KOTLIN: &str = "bindings/kotlin/run";
 const SWIFT: &str = "bindings/swift/run";
 const PYTHON: &str = "tests/lint-python";
-const MOBILE: &str = "tests/check-mobile";
+const CROSS_CHECK: &str = "tests/cross-check";
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Suite {
@@ -72,6 +72,8 @@ pub enum Suite {
     Api,
     /// The Rust, type-checked for Android and iOS
     Mobile,
+    /// The library and the command, type-checked for macOS and Windows
+    Desktops,
     /// ruff and mypy
     Python,
 }
@@ -103,7 +105,7 @@ impl Suite {
             Self::Kotlin => &[KOTLIN],
             Self::Swift => &[SWIFT],
             Self::Interop => &[KOTLIN, SWIFT],
-            Self::Mobile => &[MOBILE],
+            Self::Mobile | Self::Desktops => &[CROSS_CHECK],
             Self::Python => &[PYTHON],
             _ => &[],
         }
@@ -145,7 +147,8 @@ impl Suite {
             Self::Swift => vec![with_folders(&format!("{SWIFT} test"))],
             Self::Interop => interop(),
             Self::Api => Vec::new(),
-            Self::Mobile => vec![command(&format!("{MOBILE} test"))],
+            Self::Mobile => vec![command(&format!("{CROSS_CHECK} test"))],
+            Self::Desktops => vec![command(&format!("{CROSS_CHECK} desktops"))],
             Self::Python => vec![command(&format!("{PYTHON} test"))],
         })
     }
