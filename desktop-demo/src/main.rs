@@ -21,6 +21,7 @@ use std::{
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 use clap_complete::Shell;
+use futures_util::{FutureExt, future::LocalBoxFuture};
 use tokio::{runtime, sync::oneshot};
 
 use crate::problem::Problem;
@@ -70,32 +71,35 @@ enum Command {
 fn main() -> ExitCode {
     let command = Command::parse();
     logging::start(matches!(command, Command::Chat(_)));
-    let result = match command {
-        Command::Chat(args) => run(chat::run(args)),
-        Command::Id(command) => run(command.run()),
-        Command::Invite(command) => run(command.run()),
-        Command::Send(command) => run(command.run()),
-        Command::Ping(command) => run(command.run()),
-        Command::Export(command) => run(command.run()),
-        Command::Import(command) => run(command.run()),
-        Command::Node(args) => run(node::run(args)),
-        Command::Demo => run(demo::run()),
-        Command::Sim(args) => sim::run(&args),
-        Command::Completions { shell } => print_completions(shell),
-    };
-    result.map_or_else(report, |()| ExitCode::SUCCESS)
+    carry_out(command).map_or_else(report, |()| ExitCode::SUCCESS)
+}
+
+fn carry_out(command: Command) -> Result<()> {
+    run(match command {
+        Command::Chat(args) => chat::run(args).boxed_local(),
+        Command::Id(command) => command.run().boxed_local(),
+        Command::Invite(command) => command.run().boxed_local(),
+        Command::Send(command) => command.run().boxed_local(),
+        Command::Ping(command) => command.run().boxed_local(),
+        Command::Export(command) => command.run().boxed_local(),
+        Command::Import(command) => command.run().boxed_local(),
+        Command::Node(args) => node::run(args).boxed_local(),
+        Command::Demo => demo::run().boxed_local(),
+        Command::Sim(args) => return sim::run(&args),
+        Command::Completions { shell } => return print_completions(shell),
+    })
 }
 
 /// Runs a command on this thread, where it may wait for its output, and every task on one other.
 /// A packet passes through several tasks, and would wait at each for another thread to wake.
-fn run(command: impl Future<Output = Result<()>>) -> Result<()> {
+fn run(command: LocalBoxFuture<Result<()>>) -> Result<()> {
     let runtime = runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
     thread::scope(|scope| {
         let (_running, ended) = oneshot::channel::<()>();
         scope.spawn(|| runtime.block_on(ended));
-        runtime.handle().block_on(Box::pin(command))
+        runtime.handle().block_on(command)
     })
 }
 

@@ -26,11 +26,13 @@ pub struct Folder {
 impl Folder {
     /// Starts a node that talks to nobody. A new folder gets `identity`, or else a new one.
     pub async fn open_offline(&self, identity: Option<Identity>) -> Result<Node, Problem> {
-        self.start(|builder| {
-            let builder = builder.lan(false).ble(false).switched_off("internet");
-            identity.into_iter().fold(builder, Builder::identity)
-        })
-        .await
+        let offline = self
+            .builder()?
+            .lan(false)
+            .ble(false)
+            .switched_off("internet");
+        self.start(identity.into_iter().fold(offline, Builder::identity))
+            .await
     }
 
     /// Refuses a folder in which starting would make a new identity.
@@ -48,12 +50,16 @@ impl Folder {
         self.data_dir.clone().or(usual).ok_or_else(homeless)
     }
 
-    async fn start(&self, set_up: impl FnOnce(Builder) -> Builder) -> Result<Node, Problem> {
+    fn builder(&self) -> Result<Builder, Problem> {
+        let builder = Node::builder(self.path()?);
+        Ok(match &self.storage_key_file {
+            Some(file) => builder.storage_key(read_key(file)?),
+            None => builder,
+        })
+    }
+
+    async fn start(&self, builder: Builder) -> Result<Node, Problem> {
         let path = self.path()?;
-        let mut builder = set_up(Node::builder(&path));
-        if let Some(file) = &self.storage_key_file {
-            builder = builder.storage_key(read_key(file)?);
-        }
         builder.start().await.map_err(|error| {
             let hint = match error {
                 Error::FolderInUse => "; stop that one, or be someone else with --data-dir",
@@ -109,14 +115,14 @@ enum Power {
 impl Settings {
     /// Starts a node without the links that are not wanted.
     pub async fn start(&self) -> Result<Node, Problem> {
-        let set_up = |builder| self.apply(builder).lan(!self.no_lan).ble(!self.no_ble);
-        self.folder.start(set_up).await
+        let builder = self.builder()?.lan(!self.no_lan).ble(!self.no_ble);
+        self.folder.start(builder).await
     }
 
     /// Starts a node that has those links switched off, so that they can be switched on later.
     pub async fn start_switchable(&self) -> Result<Node, Problem> {
-        let set_up = |builder| (self.unwanted()).fold(self.apply(builder), Builder::switched_off);
-        self.folder.start(set_up).await
+        let builder = self.unwanted().fold(self.builder()?, Builder::switched_off);
+        self.folder.start(builder).await
     }
 
     /// The modules of the links that are not wanted.
@@ -125,22 +131,20 @@ impl Settings {
         modules.into_iter().flatten()
     }
 
-    fn apply(&self, builder: Builder) -> Builder {
-        let mut builder =
-            builder
-                .relay(!self.no_relay)
-                .scouts(!self.no_scouts)
-                .power(match self.power {
-                    Power::Active => PowerProfile::Active,
-                    Power::Low => PowerProfile::Low,
-                });
+    fn builder(&self) -> Result<Builder, Problem> {
+        let power = match self.power {
+            Power::Active => PowerProfile::Active,
+            Power::Low => PowerProfile::Low,
+        };
+        let mut builder = self.folder.builder()?.power(power);
+        builder = builder.relay(!self.no_relay).scouts(!self.no_scouts);
         if let Some(name) = &self.ble_adapter {
             builder = builder.ble_adapter(name);
         }
         if let Some(address) = self.listen {
             builder = builder.listen(address);
         }
-        self.peer.iter().cloned().fold(builder, Builder::peer)
+        Ok(self.peer.iter().cloned().fold(builder, Builder::peer))
     }
 }
 

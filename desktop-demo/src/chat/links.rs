@@ -1,6 +1,6 @@
 //! The links, and their switches.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{HashSet, VecDeque};
 
 use hopweave::link::{LinkStatus, LinkWarning, PeerAddress};
 
@@ -11,7 +11,7 @@ const WARNINGS: usize = 4;
 pub struct Links {
     pub all: Vec<LinkStatus>,
     /// The modules that the user has switched off. A link is also off if it has nothing to run on.
-    pub switched_off: BTreeSet<String>,
+    pub switched_off: HashSet<String>,
     pub warnings: VecDeque<LinkWarning>,
     /// The Internet peers that are remembered.
     pub peers: Vec<PeerAddress>,

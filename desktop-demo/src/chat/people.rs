@@ -1,6 +1,6 @@
 //! Whom there is to talk to.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use hopweave::{Id, Route};
 
@@ -9,7 +9,7 @@ use crate::text;
 /// The most columns of a name, so that none can push the id beside it out of sight.
 pub const NAME: u16 = 14;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Room {
     /// The broadcasts.
     Public,
@@ -21,10 +21,10 @@ pub struct People {
     /// Correspondents, the latest first, then contacts and those who are blocked.
     pub known: Vec<Id>,
     pub blocked: Vec<Id>,
-    pub names: BTreeMap<Id, String>,
+    pub names: HashMap<Id, String>,
     /// The route in use to each who is nearby.
     pub routes: BTreeMap<Id, Route>,
-    pub unread: BTreeMap<Room, usize>,
+    pub unread: HashMap<Room, usize>,
 }
 
 impl People {
@@ -34,7 +34,7 @@ impl People {
         let mut nearby = Vec::from_iter(self.routes.values());
         nearby.sort_by_key(|route| route.hops);
         let everyone = (self.known.iter().copied()).chain(nearby.iter().map(|route| route.to));
-        let mut listed = BTreeSet::new();
+        let mut listed = HashSet::new();
         [Room::Public]
             .into_iter()
             .chain(everyone.map(Room::Private))
@@ -65,7 +65,7 @@ impl People {
 
     /// Drops the counts of the rooms that are no longer in the list.
     pub fn forget_unlisted(&mut self) {
-        let rooms = BTreeSet::from_iter(self.rooms(Room::Public));
+        let rooms = self.rooms(Room::Public);
         self.unread.retain(|room, _| rooms.contains(room));
     }
 }

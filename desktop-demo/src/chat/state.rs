@@ -1,6 +1,6 @@
 //! All that is on the screen.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 
 use hopweave::{Error, Event, Id, Invite};
 
@@ -36,7 +36,7 @@ pub struct State {
     pub links: Links,
     pub composer: Composer,
     /// What was being typed in the other rooms, so that nothing goes to the wrong one.
-    drafts: BTreeMap<Room, Composer>,
+    drafts: HashMap<Room, Composer>,
     pub invite: Option<Invite>,
     pub notice: Option<Notice>,
     pub storage_fault: Option<Error>,
@@ -57,7 +57,7 @@ impl State {
             timeline: Timeline::default(),
             links: Links::new(switched_off),
             composer: Composer::default(),
-            drafts: BTreeMap::new(),
+            drafts: HashMap::new(),
             invite: None,
             notice: None,
             storage_fault: None,

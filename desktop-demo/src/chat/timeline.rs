@@ -1,6 +1,6 @@
 //! The part of a room's history that is on show.
 
-use std::{collections::BTreeMap, time::SystemTime};
+use std::{collections::HashMap, time::SystemTime};
 
 use hopweave::{Attachment, Broadcast, Id, Message, MessageId, MessageStatus, Page};
 
@@ -64,7 +64,7 @@ pub struct Timeline {
     /// Oldest first.
     pub entries: Vec<Entry>,
     /// How much has been acknowledged of each file that is moving, in any room.
-    pub progress: BTreeMap<(Id, MessageId), u64>,
+    pub progress: HashMap<(Id, MessageId), u64>,
     /// Where each page ends that the user has scrolled into. While there is none, the newest
     /// entries are followed.
     ends: Vec<u64>,

@@ -1,6 +1,6 @@
 //! Reading the state from the node.
 
-use std::collections::BTreeSet;
+use std::collections::HashSet;
 
 use futures_util::future::try_join_all;
 use hopweave::{Error, Page};
@@ -57,7 +57,7 @@ impl Session {
             }
         }
         let moving = user.transfers().await?;
-        let moving = BTreeSet::from_iter(moving.iter().map(|file| (file.peer, file.id)));
+        let moving: HashSet<_> = moving.iter().map(|file| (file.peer, file.id)).collect();
         timeline.progress.retain(|file, _| moving.contains(file));
         Ok(())
     }
