@@ -6,15 +6,13 @@ use std::{
     time::Duration,
 };
 
-use tokio::{
-    sync::watch,
-    time::{Instant, sleep_until},
-};
+use tokio::{sync::watch, time::Instant};
 
 use super::counter::{Answer, Counter};
 use crate::{
     error::Error,
     event::{Board, Event, State, Topic},
+    wait::sleep_until,
 };
 
 /// How long to leave a store that could not be read.
@@ -158,10 +156,9 @@ impl Events {
     }
 
     async fn wait(&mut self) {
-        let retry_at = self.retry_at;
         tokio::select! {
             _ = self.state.changed() => {}
-            () = sleep_until(retry_at.unwrap_or_else(Instant::now)), if retry_at.is_some() => {}
+            () = sleep_until(self.retry_at) => {}
         }
     }
 }

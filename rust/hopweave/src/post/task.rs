@@ -1,15 +1,12 @@
 //! The asynchronous half of the post: gathering batches, and letting out what they committed.
 
 use std::{
-    future, iter,
+    iter,
     time::{Duration, SystemTime},
 };
 
 use hopweave_proto::{Time, mail::Now};
-use tokio::{
-    sync::mpsc,
-    time::{Instant, sleep_until},
-};
+use tokio::{sync::mpsc, time::Instant};
 use tokio_util::sync::CancellationToken;
 use tracing::{error, info, warn};
 
@@ -21,6 +18,7 @@ use super::{
 use crate::{
     error::{Error, blocking},
     event::Board,
+    wait::sleep_until,
 };
 
 const FIRST_RETRY: Duration = Duration::from_secs(1);
@@ -47,10 +45,7 @@ impl Clocks {
     }
 
     async fn reach(self, time: Option<Time>) {
-        match time.and_then(|time| self.origin.checked_add(time - Time::ZERO)) {
-            Some(instant) => sleep_until(instant).await,
-            None => future::pending().await,
-        }
+        sleep_until(time.and_then(|time| self.origin.checked_add(time - Time::ZERO))).await;
     }
 }
 
