@@ -24,8 +24,6 @@ use clap_complete::Shell;
 use futures_util::{FutureExt, future::LocalBoxFuture};
 use tokio::{runtime, sync::oneshot};
 
-use crate::problem::Problem;
-
 const EPILOGUE: &str = "\
 Examples:
   hopweave chat                      Talk to whoever is near
@@ -37,7 +35,7 @@ Exit status:
   0  success                         4  the message or file was given up
   1  any other failure               5  the data folder is in use
   2  a mistake in the arguments      6  a wrong passphrase or storage key
-  3  no answer in time
+  3  no answer in time             130  Ctrl-C ended the wait
 
 Environment:
   RUST_LOG  What to log on stderr, such as `debug` or `warn,hopweave::net=debug`
@@ -119,11 +117,5 @@ fn report(error: anyhow::Error) -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let _ = writeln!(io::stderr(), "error: {error:#}");
-    let library = || {
-        Some(Problem::from(
-            error.downcast_ref::<hopweave::Error>()?.clone(),
-        ))
-    };
-    let problem = error.downcast_ref().cloned().or_else(library);
-    problem.map_or(ExitCode::FAILURE, |problem| problem.exit_code())
+    problem::exit_code(&error)
 }

@@ -41,7 +41,7 @@ impl Folder {
         if path.join("hopweave.db").exists() {
             return Ok(());
         }
-        Err(Problem::new("invalid_path", "there is no identity here").about(path.display()))
+        Err(Problem::invalid_path(&path, "there is no identity here"))
     }
 
     fn path(&self) -> Result<PathBuf, Problem> {

@@ -18,7 +18,7 @@ pub enum Room {
 
 #[derive(Default)]
 pub struct People {
-    /// Correspondents, the latest first, then contacts and those who are blocked.
+    /// Correspondents, the latest first, then contacts.
     pub known: Vec<Id>,
     pub blocked: Vec<Id>,
     pub names: HashMap<Id, String>,
@@ -28,12 +28,13 @@ pub struct People {
 }
 
 impl People {
-    /// The list: the public room, the known, and the nearest first. The `open` room is in it even
-    /// if that is with a stranger who has left.
+    /// The list: the public room, the known, the blocked, and the nearest first. The `open` room is
+    /// in it even if that is with a stranger who has left.
     pub fn rooms(&self, open: Room) -> Vec<Room> {
         let mut nearby = Vec::from_iter(self.routes.values());
         nearby.sort_by_key(|route| route.hops);
-        let everyone = (self.known.iter().copied()).chain(nearby.iter().map(|route| route.to));
+        let remembered = self.known.iter().chain(&self.blocked).copied();
+        let everyone = remembered.chain(nearby.iter().map(|route| route.to));
         let mut listed = HashSet::new();
         [Room::Public]
             .into_iter()

@@ -60,7 +60,7 @@ impl Command {
 }
 
 fn queued(id: MessageId) -> Value {
-    json!({"event": "queued", "message": id.to_string()})
+    json!({"event": "queued", "message": id})
 }
 
 async fn ping(node: Node, to: Id) -> Result<Value, Error> {

@@ -25,8 +25,7 @@ impl Offers {
     /// Makes the folder, so that a bad one is noticed before any file is offered.
     pub fn prepare(&self) -> Result<(), Problem> {
         self.accept_files.iter().try_for_each(|folder| {
-            let refuse = |error| Problem::new("invalid_path", error).about(folder.display());
-            fs::create_dir_all(folder).map_err(refuse)
+            fs::create_dir_all(folder).map_err(|error| Problem::invalid_path(folder, error))
         })
     }
 

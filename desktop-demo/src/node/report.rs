@@ -12,22 +12,22 @@ pub fn event(event: &Event) -> Option<Value> {
     let (name, mut fields) = match event {
         Event::Message(message) => ("message", text(message.id, message.from, &message.body)),
         Event::Broadcast(public) => ("broadcast", text(public.id, public.from, &public.body)),
-        Event::Delivered { id, .. } => ("delivered", json!({"message": id.to_string()})),
+        Event::Delivered { id, .. } => ("delivered", json!({"message": id})),
         Event::Failed { id, reason, .. } | Event::FileFailed { id, reason, .. } => (
             "failed",
-            json!({"message": id.to_string(), "reason": reason.to_string()}),
+            json!({"message": id, "reason": reason.to_string()}),
         ),
         Event::Progress {
             id, bytes, total, ..
         } => (
             "progress",
-            json!({"message": id.to_string(), "bytes": bytes, "total": total}),
+            json!({"message": id, "bytes": bytes, "total": total}),
         ),
         Event::FileReceived(message) => {
             let path = message.file.as_ref()?.path.as_ref()?.to_string_lossy();
             (
                 "file",
-                json!({"message": message.id.to_string(), "from": message.from, "path": path}),
+                json!({"message": message.id, "from": message.from, "path": path}),
             )
         }
         Event::PeerSeen { id, .. } => ("peer_seen", json!({"id": id})),
@@ -100,5 +100,5 @@ pub fn name(variant: impl Debug) -> String {
 }
 
 fn text(id: MessageId, from: Id, body: &[u8]) -> Value {
-    json!({"message": id.to_string(), "from": from, "text": String::from_utf8_lossy(body)})
+    json!({"message": id, "from": from, "text": String::from_utf8_lossy(body)})
 }

@@ -35,13 +35,14 @@ impl Export {
     pub async fn run(self) -> Result<()> {
         self.folder.must_exist()?;
         if self.file.exists() {
-            return Err(unusable(&self.file, "it exists, and is not replaced").into());
+            return Err(Problem::invalid_path(&self.file, "it exists, and is not replaced").into());
         }
         let node = self.folder.open_offline(None).await?;
         let sealed = node.user().export(&new_passphrase()?).await?;
         node.stop().await;
         // The error itself would name the temporary file.
-        save(&sealed, &self.file).map_err(|error| unusable(&self.file, error.kind()))?;
+        save(&sealed, &self.file)
+            .map_err(|error| Problem::invalid_path(&self.file, error.kind()))?;
         Ok(writeln!(io::stdout(), "{}", node.id())?)
     }
 }
@@ -66,7 +67,7 @@ impl Import {
         let mut sealed = Vec::new();
         File::open(&self.file)
             .and_then(|file| file.take(MOST).read_to_end(&mut sealed))
-            .map_err(|error| unusable(&self.file, error))?;
+            .map_err(|error| Problem::invalid_path(&self.file, error))?;
         let identity = Identity::import(&sealed, &passphrase("Passphrase: ")?)
             .await
             .map_err(|error| Problem::from(error).about(self.file.display()))?;
@@ -74,10 +75,6 @@ impl Import {
         node.stop().await;
         Ok(writeln!(io::stdout(), "{}", node.id())?)
     }
-}
-
-fn unusable(path: &Path, why: impl ToString) -> Problem {
-    Problem::new("invalid_path", why).about(path.display())
 }
 
 /// Makes the whole file or none of it, for only its owner to read.

@@ -82,7 +82,6 @@ impl Session {
         people.names = names.filter_map(|(id, name)| Some((id, name?))).collect();
         people.known = correspondents;
         people.known.extend(contacts.iter().map(|it| it.id));
-        people.known.extend(&blocked);
         people.blocked = blocked;
         people.forget_unlisted();
         Ok(())
