@@ -5,6 +5,8 @@
 //!
 //! This crate is internal and makes no promise of stability. Depend on `hopweave`.
 
+mod backoff;
+mod features;
 mod id;
 pub mod limits;
 mod link;
@@ -17,6 +19,8 @@ pub mod sign;
 mod time;
 pub mod wire;
 
+pub use backoff::Backoff;
+pub use features::Features;
 pub use id::{Id, ParseIdError};
 pub use link::{Lane, Module, Port, Speed};
 pub use power::PowerProfile;
