@@ -176,9 +176,9 @@ fn introduction(n: usize, to: Id) -> Vec<(Lane, Bytes)> {
         name: "internet".into(),
         speed: Speed::Fast,
     };
-    router.connect(time, to, module, Duration::ZERO);
-    router.tick(time + Duration::from_secs(1));
-    while let Some(output) = router.poll() {
+    router.handle_connect(time, to, module, Duration::ZERO);
+    router.handle_timeout(time + Duration::from_secs(1));
+    while let Some(output) = router.poll_output() {
         // So many hellos and pings would only get the neighbour disconnected.
         if let Output::Transmit { lane, frame, .. } = output
             && !matches!(

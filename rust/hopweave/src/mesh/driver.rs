@@ -92,8 +92,8 @@ impl Driver {
         let (mut events, mut requests) = (Vec::new(), Vec::new());
         loop {
             let now = self.now();
-            if self.router.deadline() <= now {
-                self.router.tick(now);
+            if self.router.poll_timeout() <= now {
+                self.router.handle_timeout(now);
             }
             self.carry_out();
             self.with_streams(Switchboard::run);
@@ -166,7 +166,7 @@ impl Driver {
     }
 
     fn deadline(&self) -> Instant {
-        let router = self.origin + (self.router.deadline() - Time::ZERO);
+        let router = self.origin + (self.router.poll_timeout() - Time::ZERO);
         (self.switchboard.deadline()).map_or(router, |streams| router.min(streams.into()))
     }
 
@@ -182,20 +182,20 @@ impl Driver {
                     ..
                 } = connection;
                 debug!(?peer, module = %module.name, "a neighbour connected");
-                let port = self.router.connect(now, peer, module.clone(), rtt);
+                let port = self.router.handle_connect(now, peer, module.clone(), rtt);
                 self.ports.insert(id, port);
                 self.connections.insert(port, connection);
                 self.inlet.deliver(FromMesh::Online(true));
             }
             NetEvent::Frame { connection, frame } => {
                 if let Some(&port) = self.ports.get(&connection) {
-                    self.router.receive(now, port, frame);
+                    self.router.handle_frame(now, port, frame);
                     return self.carry_out_for(Some(connection));
                 }
             }
             NetEvent::Disconnected(connection) => {
                 if let Some(&port) = self.ports.get(&connection) {
-                    self.router.disconnect(now, port);
+                    self.router.handle_disconnect(now, port);
                     self.forget(port);
                 }
             }
@@ -217,11 +217,11 @@ impl Driver {
                 from,
                 to,
                 payload,
-                attempt,
+                choice,
             }) => {
-                let sent = self.router.send(now, from, to, payload, attempt);
+                let sent = self.router.send(now, from, to, payload, choice);
                 // The snake takes any packet, even for someone who is only in range and unconnected.
-                if !sent || attempt > 0 && !self.router.is_nearby(to) {
+                if !sent || choice.is_fallback() && !self.router.is_nearby(to) {
                     self.network.seek(to);
                 }
             }
@@ -249,7 +249,7 @@ impl Driver {
 
     /// What a frame brings about is charged to its connection, where queues are full.
     fn carry_out_for(&mut self, cause: Option<ConnectionId>) {
-        while let Some(output) = self.router.poll() {
+        while let Some(output) = self.router.poll_output() {
             match output {
                 Output::Transmit { port, lane, frame } => {
                     if let Some(connection) = self.connections.get(&port) {
@@ -280,7 +280,7 @@ impl Driver {
                     self.board.peer_lost(id);
                     self.inlet.deliver(FromMesh::Lost(id));
                 }
-                Output::Regrouped => self
+                Output::RootChanged => self
                     .inlet
                     .deliver(FromMesh::Online(!self.connections.is_empty())),
                 Output::Group(group, event) => {

@@ -92,9 +92,13 @@ impl Neighbour {
                         .dial(now, own, victim, STREAMS, DialOptions::default())
                 }
                 4 => {
-                    _ = self
-                        .router
-                        .send(now, own, victim, tampered(&self.payloads), 0)
+                    _ = self.router.send(
+                        now,
+                        own,
+                        victim,
+                        tampered(&self.payloads),
+                        hopweave_proto::PathChoice::BEST,
+                    )
                 }
                 5 => self.router.flood(now, None, tampered(&self.payloads)),
                 6 => {
@@ -117,11 +121,11 @@ impl Neighbour {
     async fn wait(&mut self, time: Duration) {
         let end = self.now() + time;
         while self.now() < end {
-            self.router.tick(self.now());
-            while let Some(output) = self.router.poll() {
+            self.router.handle_timeout(self.now());
+            while let Some(output) = self.router.poll_output() {
                 self.on_output(output);
             }
-            let next = self.origin + (self.router.deadline().min(end) - Time::ZERO);
+            let next = self.origin + (self.router.poll_timeout().min(end) - Time::ZERO);
             if let Ok(Some(heard)) = timeout_at(next, self.bare.hear()).await {
                 self.on_heard(heard);
             }
@@ -133,14 +137,17 @@ impl Neighbour {
         match (heard, self.port) {
             (Heard::Connected(peer), old) => {
                 old.into_iter()
-                    .for_each(|old| self.router.disconnect(now, old));
+                    .for_each(|old| self.router.handle_disconnect(now, old));
                 let (name, speed) = ("memory".into(), Speed::Fast);
                 let module = Module { name, speed };
-                self.port = Some(self.router.connect(now, peer, module, Duration::ZERO));
+                self.port = Some(
+                    self.router
+                        .handle_connect(now, peer, module, Duration::ZERO),
+                );
             }
             (Heard::Frame(frame), Some(port)) => {
                 self.frames.push(frame.clone());
-                self.router.receive(now, port, frame);
+                self.router.handle_frame(now, port, frame);
             }
             (Heard::Frame(_), None) => {}
         }

@@ -61,7 +61,15 @@ pub fn run(input: &[u8]) {
         let mut user = || mesh.users[script.index(USERS)];
         match step {
             0 => _ = mesh.routers[node].ping(now, from, user()),
-            1 => _ = mesh.routers[node].send(now, from, user(), Bytes::new(), script.byte() % 8),
+            1 => {
+                _ = mesh.routers[node].send(
+                    now,
+                    from,
+                    user(),
+                    Bytes::new(),
+                    hopweave_proto::PathChoice::nth(script.byte() % 8),
+                )
+            }
             2 => _ = mesh.routers[node].dial(now, from, user(), 1, DialOptions::default()),
             3 => mesh.use_group(&mut script),
             4 => mesh.reconnect(script.index(LINKS.len())),
@@ -108,7 +116,7 @@ impl Mesh {
     fn cut(&mut self, link: usize) {
         let ports = self.ports[link].take().into_iter().flatten();
         for (node, port) in LINKS[link].into_iter().zip(ports) {
-            self.routers[node].disconnect(self.now, port);
+            self.routers[node].handle_disconnect(self.now, port);
         }
         self.in_flight.retain(|flight| flight.link != link);
     }
@@ -120,7 +128,7 @@ impl Mesh {
         let (name, [a, b]) = ("wire".into(), LINKS[link]);
         let (module, rtt) = (Module { name, speed }, Duration::from_millis(2));
         self.ports[link] = Some([(a, b), (b, a)].map(|(node, peer)| {
-            self.routers[node].connect(self.now, self.users[peer], module.clone(), rtt)
+            self.routers[node].handle_connect(self.now, self.users[peer], module.clone(), rtt)
         }));
     }
 
@@ -137,13 +145,13 @@ impl Mesh {
         for node in 0..NODES {
             for ticks in 0.. {
                 assert!(ticks < STORM, "a deadline never passes");
-                while let Some(output) = self.routers[node].poll() {
+                while let Some(output) = self.routers[node].poll_output() {
                     self.on_output(node, output);
                 }
-                if self.routers[node].deadline() > self.now {
+                if self.routers[node].poll_timeout() > self.now {
                     break;
                 }
-                self.routers[node].tick(self.now);
+                self.routers[node].handle_timeout(self.now);
             }
         }
     }
@@ -170,7 +178,7 @@ impl Mesh {
 
     fn deliver(&mut self, Flight { link, end, frame }: Flight) {
         if let Some(ports) = self.ports[link] {
-            self.routers[LINKS[link][end]].receive(self.now, ports[end], frame);
+            self.routers[LINKS[link][end]].handle_frame(self.now, ports[end], frame);
             self.collect();
         }
     }
@@ -189,7 +197,7 @@ impl Mesh {
         let end = self.now + time;
         while self.now < end {
             assert!((0..STORM).any(|_| self.pass_one().is_none()), "frames loop");
-            self.now = (self.routers.iter().map(Router::deadline))
+            self.now = (self.routers.iter().map(Router::poll_timeout))
                 .fold(end, Time::min)
                 .max(self.now);
             self.collect();

@@ -14,7 +14,7 @@ use super::{
     sessions::{Session, Sessions},
 };
 use crate::{
-    Port, Time,
+    PathChoice, Port, Time,
     limits::{self, Limiter, Refusals},
     recent::Recent,
     sign::verify,
@@ -43,7 +43,7 @@ struct Offered {
     prekey: Prekey,
     secret: Secret,
     expires: Time,
-    attempt: u8,
+    choice: PathChoice,
 }
 
 /// One-time prekeys that have been offered. Their secrets never reach the disk.
@@ -82,10 +82,10 @@ impl Offers {
 }
 
 impl<S: Store> Mail<S> {
-    pub(super) fn probe(&mut self, pair: Pair, token: Token, attempt: u8) {
+    pub(super) fn probe(&mut self, pair: Pair, token: Token, choice: PathChoice) {
         if let Some(account) = self.accounts.get(&pair.user) {
             let signature = account.keypair.sign(&Probing(pair.peer, token));
-            self.emit(pair, &Packet::Probe(Probe { token, signature }), attempt);
+            self.emit(pair, &Packet::Probe(Probe { token, signature }), choice);
         }
     }
 
@@ -104,7 +104,7 @@ impl<S: Store> Mail<S> {
         let Caller { pair, known, .. } = caller;
         let offered = match self.offers.open.take(&pair) {
             Some(mut offered) => {
-                offered.attempt = offered.attempt.wrapping_add(1);
+                offered.choice = offered.choice.after_miss();
                 Some(offered)
             }
             None => self.new_offer(pair),
@@ -118,7 +118,7 @@ impl<S: Store> Mail<S> {
             prekey,
             signature: account.keypair.sign(&Offering(pair.peer, token, prekey)),
         };
-        self.emit(pair, &Packet::Offer(offer), offered.attempt);
+        self.emit(pair, &Packet::Offer(offer), offered.choice);
         let destroyed = self.offers.open.put(pair, offered, known);
         self.refusals
             .check(limits::OPEN_PREKEYS, destroyed.is_none());
@@ -130,7 +130,10 @@ impl<S: Store> Mail<S> {
             prekey,
             secret,
             expires: self.now.time + OFFER_LIFETIME,
-            attempt: self.channels.get(pair).map_or(0, Channel::answer_attempt),
+            choice: self
+                .channels
+                .get(pair)
+                .map_or(PathChoice::BEST, Channel::answer_choice),
         })
     }
 
@@ -172,10 +175,10 @@ impl<S: Store> Mail<S> {
 
         let offered = self.offers.open.get(&pair);
         if let Some(offered) = offered.filter(|offered| offered.prekey == opening.prekey) {
-            let (joined, attempt) = (join(&offered.secret), offered.attempt);
+            let (joined, choice) = (join(&offered.secret), offered.choice);
             if joined.is_some() {
                 self.offers.open.take(&pair);
-                self.channel(pair).offer_arrived(attempt);
+                self.channel(pair).offer_arrived(choice);
             }
             return Ok(joined);
         }

@@ -56,7 +56,7 @@ use self::{
     sessions::Sessions,
 };
 use crate::{
-    Id, Port, Time,
+    Id, PathChoice, Port, Time,
     limits::{PEER_PATHS, Refusals},
     recent::Recent,
 };
@@ -80,8 +80,8 @@ pub enum Output {
         to: Id,
         /// At most [`MAX_PAYLOAD`](crate::wire::MAX_PAYLOAD) bytes.
         payload: Bytes,
-        /// 0 asks for the best path, and anything else for another, as answers have stayed away.
-        attempt: u8,
+        /// Which path to take.
+        choice: PathChoice,
     },
     /// A packet for every neighbour.
     Flood {
@@ -349,12 +349,12 @@ impl<S: Store> Mail<S> {
         self.paths.get(&peer).copied().unwrap_or(Path::FAR)
     }
 
-    fn emit(&mut self, pair: Pair, packet: &Packet, attempt: u8) {
+    fn emit(&mut self, pair: Pair, packet: &Packet, choice: PathChoice) {
         self.outputs.push(Output::Packet {
             from: pair.user,
             to: pair.peer,
             payload: packet.encode(),
-            attempt,
+            choice,
         });
     }
 

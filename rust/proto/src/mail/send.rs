@@ -11,7 +11,10 @@ use super::{
     path::Path,
     sessions::Sessions,
 };
-use crate::limits::{LIFETIME_DAYS, MESSAGE_BODY};
+use crate::{
+    PathChoice,
+    limits::{LIFETIME_DAYS, MESSAGE_BODY},
+};
 
 /// How long a message is retried unless its sender says otherwise.
 pub const DEFAULT_LIFETIME: Duration = DAY.saturating_mul(7);
@@ -98,7 +101,7 @@ impl<S: Store> Mail<S> {
         let blocked = channel.needs_session() || sessions.current().is_none();
         if blocked && channel.next_due(path).is_some() {
             let token = channel.start_probing(&mut self.rng);
-            self.probe(pair, token, channel.attempt());
+            self.probe(pair, token, channel.choice());
         }
         Ok(())
     }
@@ -118,9 +121,13 @@ impl<S: Store> Mail<S> {
             }
             if let Some(sealed) = session.seal(&*self.ratchet, pair, &frames) {
                 let answers = matches!(frames.first(), Some(Frame::Receipt(_)));
-                let extra = if answers { channel.answer_attempt() } else { 0 };
-                let attempt = channel.attempt().wrapping_add(extra);
-                self.emit(pair, &Packet::Sealed(sealed), attempt);
+                let extra = if answers {
+                    channel.answer_choice()
+                } else {
+                    PathChoice::BEST
+                };
+                let choice = channel.choice().combine(extra);
+                self.emit(pair, &Packet::Sealed(sealed), choice);
             }
             sessions.changed = true;
             if channel.is_stalled() && !channel.needs_session() {

@@ -9,7 +9,7 @@ use crate::{Id, Module, Port, Time, wire};
 
 impl Router {
     /// Takes on a reliable connection whose handshake proved `id`, and numbers it.
-    pub fn connect(&mut self, now: Time, id: Id, module: Module, rtt: Duration) -> Port {
+    pub fn handle_connect(&mut self, now: Time, id: Id, module: Module, rtt: Duration) -> Port {
         self.cx.now = now;
         let port = self.neighbours.add(&mut self.cx, id, module, rtt);
         self.tables.on_connect(&self.cx, port);
@@ -18,7 +18,7 @@ impl Router {
     }
 
     /// Forgets a connection, and withdraws whatever depended on it.
-    pub fn disconnect(&mut self, now: Time, port: Port) {
+    pub fn handle_disconnect(&mut self, now: Time, port: Port) {
         self.cx.now = now;
         if self.neighbours.remove(port).is_some() {
             self.tables.on_disconnect(&self.cx, port);
@@ -31,7 +31,7 @@ impl Router {
     }
 
     /// Takes a frame from a neighbour.
-    pub fn receive(&mut self, now: Time, port: Port, bytes: Bytes) {
+    pub fn handle_frame(&mut self, now: Time, port: Port, bytes: Bytes) {
         self.cx.now = now;
         let frame = Frame::decode(bytes);
         let data = matches!(&frame, Ok(Some(frame)) if frame.is_data());
@@ -120,7 +120,7 @@ impl Router {
 
     pub(super) fn close(&mut self, port: Port) {
         if self.neighbours.get(port).is_some() {
-            self.disconnect(self.cx.now, port);
+            self.handle_disconnect(self.cx.now, port);
             self.cx.emit(Output::Close(port));
         }
     }

@@ -45,7 +45,7 @@ pub enum Output {
     /// A user is no longer nearby.
     Lost(Id),
     /// The tree has a new root, so far users who were out of reach may be within it.
-    Regrouped,
+    RootChanged,
     /// A search for routes ended.
     Found(SearchId, Vec<Path>),
     /// Something happened to a route group.

@@ -20,12 +20,12 @@ use super::{
     tables::Tables,
     tree::Tree,
 };
-use crate::{Id, Port, PowerProfile, Time, limits::USERS, sign::Keypair};
+use crate::{Id, PathChoice, Port, PowerProfile, Time, limits::USERS, sign::Keypair};
 
 /// One node's part in the mesh.
 ///
 /// The driver reports connections, frames and time. After each call it takes everything from
-/// [`Router::poll`], and arranges to call [`Router::tick`] at [`Router::deadline`].
+/// [`Router::poll_output`], and arranges to call [`Router::handle_timeout`] at [`Router::poll_timeout`].
 pub struct Router {
     pub(super) cx: Context,
     pub(super) neighbours: Neighbours,
@@ -111,12 +111,17 @@ impl Router {
     }
 
     /// Sends mail, with no promise that it arrives, and says whether it had anywhere to go.
-    ///
-    /// `attempt` is 0 for the best path. Higher numbers try others in turn.
-    pub fn send(&mut self, now: Time, from: Id, to: Id, payload: Bytes, attempt: u8) -> bool {
+    pub fn send(
+        &mut self,
+        now: Time,
+        from: Id,
+        to: Id,
+        payload: Bytes,
+        choice: PathChoice,
+    ) -> bool {
         self.cx.now = now;
         let packet = Packet::new(from, to, Protocol::MAIL, payload);
-        packet.fits_a_frame() && self.send_or_scout(packet, attempt)
+        packet.fits_a_frame() && self.send_or_scout(packet, choice.0)
     }
 
     /// Sends a payload to each neighbour by its best connection, but not to the one on `except`.
@@ -150,7 +155,7 @@ impl Router {
     }
 
     /// The next thing for the driver to do.
-    pub fn poll(&mut self) -> Option<Output> {
+    pub fn poll_output(&mut self) -> Option<Output> {
         self.cx.next_output()
     }
 }

@@ -4,8 +4,8 @@ use super::{Output, Router, neighbours::Trouble, snake::Surroundings};
 use crate::Time;
 
 impl Router {
-    /// When to call [`Router::tick`]. It may be in the past.
-    pub fn deadline(&self) -> Time {
+    /// When to call [`Router::handle_timeout`]. It may be in the past.
+    pub fn poll_timeout(&self) -> Time {
         let timers = [
             self.neighbours.deadline(),
             self.tables.deadline(),
@@ -21,7 +21,7 @@ impl Router {
     }
 
     /// Does whatever is due.
-    pub fn tick(&mut self, now: Time) {
+    pub fn handle_timeout(&mut self, now: Time) {
         self.cx.now = now;
         for (port, trouble) in self.neighbours.tick(&mut self.cx) {
             tracing::debug!(port = port.0, ?trouble, "a neighbour does not answer");
@@ -49,7 +49,7 @@ impl Router {
             self.publisher.restart(now);
         }
         if root.map(|root| root.key) != old_root.map(|root| root.key) {
-            self.cx.emit(Output::Regrouped);
+            self.cx.emit(Output::RootChanged);
         }
         if self.snake.take_changed() {
             self.keeper.on_snake_changed(now);

@@ -1,7 +1,7 @@
 //! Floods: how far they go, and how many.
 
 use hopweave_proto::{
-    Id,
+    Id, PathChoice,
     mail::{Content, MessageId, Refusal, Standing, memory::Record},
     sign::{Keypair, Signable},
     wire,
@@ -30,7 +30,7 @@ fn flood(author: &Keypair, body: &impl Serialize, hops: u8, from: usize, to: usi
         from,
         to,
         payload: wire::encode(&(1u32, hops, author.sign(&signed), signed)).into(),
-        attempt: 0,
+        choice: PathChoice::BEST,
         flood: true,
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, time::Duration};
 
-use hopweave_proto::{Time, mail::WINDOW};
+use hopweave_proto::{PathChoice, Time, mail::WINDOW};
 
 use crate::world::*;
 
@@ -54,7 +54,7 @@ fn a_route_that_appears_ends_the_longest_back_off_at_once() {
     world.run(HOUR);
     world.mend();
     world.act(A, |mail| mail.reachable(b, 2 * DELAY, true));
-    assert_eq!(world.log.last().unwrap().attempt, 0);
+    assert_eq!(world.log.last().unwrap().choice, PathChoice::BEST);
     world.run(4 * DELAY);
     assert!(world.all_delivered(A, &[id]));
 }
@@ -96,12 +96,17 @@ fn a_node_with_nothing_to_send_sets_no_timer() {
 #[test]
 fn attempts_count_up_until_a_path_works_in_each_direction() {
     let mut world = acquainted(false);
-    world.lose(|packet| packet.attempt < 4);
+    world.lose(|packet| packet.choice < PathChoice::nth(4));
     world.say(A, B, "round the black holes");
     world.mend();
     world.log.clear();
     world.say(A, B, "by the best path again");
-    assert!(world.log.iter().all(|packet| packet.attempt == 0));
+    assert!(
+        world
+            .log
+            .iter()
+            .all(|packet| packet.choice == PathChoice::BEST)
+    );
 }
 
 #[test]
@@ -153,7 +158,7 @@ fn a_long_outbox_goes_a_window_at_a_time_in_shared_packets() {
 #[test]
 fn a_far_peer_is_reached_within_two_minutes_past_seven_dead_paths_each_way() {
     let mut world = World::new(2);
-    world.lose(|packet| packet.attempt < 7);
+    world.lose(|packet| packet.choice < PathChoice::nth(7));
     world.say(A, B, "with no session");
     world.say(A, B, "with one");
 }
@@ -161,7 +166,7 @@ fn a_far_peer_is_reached_within_two_minutes_past_seven_dead_paths_each_way() {
 #[test]
 fn a_backlog_keeps_to_the_path_that_works() {
     let mut world = acquainted(true);
-    world.lose(|packet| packet.attempt == 0);
+    world.lose(|packet| packet.choice == PathChoice::BEST);
     let ids = world.send_all(A, B, &vec!["x".repeat(900); 100]);
     world.run(20 * SECOND);
     assert!(world.all_delivered(A, &ids));
@@ -239,7 +244,7 @@ fn a_crowd_of_absent_peers_is_probed_in_rounds_that_leave_nobody_out() {
 #[test]
 fn a_crowd_of_absent_peers_holds_up_nobody_who_comes_near() {
     let mut world = crowded();
-    world.lose(|packet| packet.from != B && packet.to != B || packet.attempt == 0);
+    world.lose(|packet| packet.from != B && packet.to != B || packet.choice == PathChoice::BEST);
     let b = world.id(B);
     world.act(A, |mail| mail.reachable(b, 2 * DELAY, false));
     world.run(SECOND);

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use bytes::Bytes;
 use hopweave_proto::{
-    Id, Port, Time,
+    Id, PathChoice, Port, Time,
     limits::Refusals,
     mail::{
         Account, Content, DEFAULT_LIFETIME, Mail, MessageId, Name, Now, Outcome, Output, Pair,
@@ -35,7 +35,7 @@ pub struct Packet {
     pub from: usize,
     pub to: usize,
     pub payload: Bytes,
-    pub attempt: u8,
+    pub choice: PathChoice,
     pub flood: bool,
 }
 
@@ -195,20 +195,20 @@ impl World {
 
     fn carry(&mut self, from: usize, output: Output) {
         let all = 0..self.nodes.len();
-        let (targets, payload, attempt, flood): (Vec<usize>, _, _, _) = match output {
+        let (targets, payload, choice, flood): (Vec<usize>, _, _, _) = match output {
             Output::Packet {
                 to,
                 payload,
-                attempt,
+                choice,
                 ..
             } => {
                 let is_recipient = |&n: &usize| self.nodes[n].mail.account(to).is_ok();
-                (all.filter(is_recipient).collect(), payload, attempt, false)
+                (all.filter(is_recipient).collect(), payload, choice, false)
             }
             Output::Flood { except, payload } => {
                 let joined = |n| self.edges.contains(&(from, n)) || self.edges.contains(&(n, from));
                 let hears = |&n: &usize| joined(n) && except != Some(port(n));
-                (all.filter(hears).collect(), payload, 0, true)
+                (all.filter(hears).collect(), payload, PathChoice::BEST, true)
             }
         };
         assert!(payload.len() <= wire::MAX_PAYLOAD);
@@ -218,7 +218,7 @@ impl World {
                 from,
                 to,
                 payload: payload.clone(),
-                attempt,
+                choice,
                 flood,
             };
             for delay in (self.fate)(&packet) {

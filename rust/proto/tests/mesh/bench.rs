@@ -63,7 +63,7 @@ impl Bench {
             Speed::Fast
         };
         let rtt = Duration::from_millis(rtt_millis);
-        let port = self.router.connect(
+        let port = self.router.handle_connect(
             self.now,
             id(rank),
             Module {
@@ -86,13 +86,13 @@ impl Bench {
     }
 
     pub fn disconnect(&mut self, port: Port) {
-        self.router.disconnect(self.now, port);
+        self.router.handle_disconnect(self.now, port);
         self.wait(60);
     }
 
     /// Hands the router a frame, and gives it a moment to act.
     pub fn receive(&mut self, port: Port, frame: &Frame) {
-        self.router.receive(self.now, port, frame.encode());
+        self.router.handle_frame(self.now, port, frame.encode());
         self.wait(60);
     }
 
@@ -101,15 +101,17 @@ impl Bench {
         loop {
             self.collect();
             let pongs = self.pongs.iter().map(|&(at, _)| at);
-            let next = pongs.fold(self.router.deadline(), Time::min).max(self.now);
+            let next = pongs
+                .fold(self.router.poll_timeout(), Time::min)
+                .max(self.now);
             self.now = next.min(until);
             if next > until {
                 return;
             }
             for (_, port) in self.pongs.extract_if(.., |&mut (at, _)| at <= next) {
-                self.router.receive(next, port, Frame::Pong.encode());
+                self.router.handle_frame(next, port, Frame::Pong.encode());
             }
-            self.router.tick(next);
+            self.router.handle_timeout(next);
         }
     }
 
@@ -127,7 +129,7 @@ impl Bench {
     }
 
     fn collect(&mut self) {
-        while let Some(output) = self.router.poll() {
+        while let Some(output) = self.router.poll_output() {
             let Output::Transmit { port, frame, .. } = output else {
                 self.outputs.push(output);
                 continue;

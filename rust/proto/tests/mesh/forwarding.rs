@@ -53,7 +53,7 @@ fn a_flood_reaches_each_other_neighbour_once_by_its_best_link() {
 fn a_frame_of_an_unknown_kind_is_skipped_and_a_malformed_one_ends_the_connection() {
     let mut bench = Bench::new();
     let port = bench.connect(1);
-    bench.router.receive(
+    bench.router.handle_frame(
         bench.now,
         port,
         wire::encode(&(9_999u32, "from the future")).into(),
@@ -62,7 +62,7 @@ fn a_frame_of_an_unknown_kind_is_skipped_and_a_malformed_one_ends_the_connection
     assert_eq!(bench.outputs, []);
     bench
         .router
-        .receive(bench.now, port, introduce(0, 1, 0).encode().slice(..20));
+        .handle_frame(bench.now, port, introduce(0, 1, 0).encode().slice(..20));
     bench.wait(0);
     assert_eq!(bench.outputs, [Output::Close(port)]);
 }
@@ -123,7 +123,7 @@ proptest! {
         let port = bench.connect(1);
         let mut bytes = introduce(3, 1, 1).encode().to_vec();
         bytes[at] ^= flip;
-        bench.router.receive(bench.now, port, bytes.into());
+        bench.router.handle_frame(bench.now, port, bytes.into());
         bench.wait(100);
         prop_assert!(bench.router.routes().iter().all(|route| route.destination == id(FAR)));
     }

@@ -36,7 +36,7 @@ impl Bench {
     /// Sends the flooder's frame so many times in one instant.
     fn flood(&mut self, frame: &Frame, times: usize) {
         let frame = frame.encode();
-        (0..times).for_each(|_| self.router.receive(self.now, FLOODER, frame.clone()));
+        (0..times).for_each(|_| self.router.handle_frame(self.now, FLOODER, frame.clone()));
     }
 
     fn has_route_to(&self, rank: usize) -> bool {

@@ -104,7 +104,13 @@ fn only_a_user_can_say_where_it_is_in_the_tree() {
         let mut bench = Bench::new();
         let parent = bench.join(&[90, 1]);
         let by_tree = |bench: &mut Bench| {
-            bench.router.send(bench.now, id(US), id(77), "".into(), 0);
+            bench.router.send(
+                bench.now,
+                id(US),
+                id(77),
+                "".into(),
+                hopweave_proto::PathChoice::BEST,
+            );
             matches!(bench.sent(only!(Packet))[0].1.phase, Phase::Tree(_))
         };
         assert!(!by_tree(&mut bench));
@@ -139,7 +145,13 @@ fn a_replayed_record_does_not_displace_a_newer_one() {
         bench.receive(port, &deposit(record(FAR, FAR, epoch, &[host]), 0));
     }
     bench.forget_sent();
-    bench.router.send(bench.now, id(US), id(FAR), "".into(), 0);
+    bench.router.send(
+        bench.now,
+        id(US),
+        id(FAR),
+        "".into(),
+        hopweave_proto::PathChoice::BEST,
+    );
     assert_eq!(bench.sent(only!(Packet))[0].1.leg, Leg::ToHost(id(2)));
 }
 

@@ -39,7 +39,13 @@ fn along(ahead: &[Port], behind: &[Port]) -> Phase {
 impl Bench {
     fn retry(&mut self, to: usize, attempt: u8) {
         self.forget_sent();
-        (self.router).send(self.now, id(US), id(to), "mail".into(), attempt);
+        (self.router).send(
+            self.now,
+            id(US),
+            id(to),
+            "mail".into(),
+            hopweave_proto::PathChoice::nth(attempt),
+        );
     }
 
     /// The scouted way that an odd attempt takes, if it takes one.
@@ -259,7 +265,7 @@ fn slow_links_carry_fewer_scouts() {
     let slow = bench.connect_by(3, "ble", 50);
     for nonce in 0..40 {
         let frame = Frame::Scout(scout(70, nonce));
-        bench.router.receive(bench.now, WEST, frame.encode());
+        bench.router.handle_frame(bench.now, WEST, frame.encode());
     }
     let sent = bench.sent(only!(Scout));
     let count = |port| sent.iter().filter(|&&(to, _)| to == port).count();

@@ -83,7 +83,7 @@ fn ports_start_at_one_and_go_past_254() {
     let connect = |_| {
         bench
             .router
-            .connect(bench.now, id(1), module.clone(), Default::default())
+            .handle_connect(bench.now, id(1), module.clone(), Default::default())
             .0
     };
     assert!((0..660).map(connect).eq(1..=660));

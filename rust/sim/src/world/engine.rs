@@ -61,7 +61,7 @@ impl World {
         match event {
             Event::Tick(node) if self.nodes[node].wake == Some(self.now) => {
                 self.nodes[node].wake = None;
-                self.drive(node, |router, now| router.tick(now));
+                self.drive(node, |router, now| router.handle_timeout(now));
             }
             Event::Dial(link) if self.carries(&self.links[link]) => self.dial(link),
             Event::Free(end) => self.pump(end),
@@ -99,7 +99,7 @@ impl World {
         let mail = state.post.as_ref().and_then(|post| post.deadline());
         if let Some(due) = state.router.as_ref().map(|router| {
             mail.into_iter()
-                .fold(router.deadline(), Ord::min)
+                .fold(router.poll_timeout(), Ord::min)
                 .max(self.now)
         }) && state.wake.is_none_or(|wake| due < wake)
         {
@@ -110,7 +110,7 @@ impl World {
 
     fn next_output(&mut self, node: usize) -> Option<Output> {
         loop {
-            let output = self.nodes[node].router.as_mut()?.poll();
+            let output = self.nodes[node].router.as_mut()?.poll_output();
             if output.is_some() || !self.flush_post(node) {
                 return output;
             }
@@ -132,7 +132,7 @@ impl World {
             let Some(port) = port else { continue };
             self.nodes[node].ports.remove(&port);
             self.tell_post_of_neighbours(node, false);
-            self.drive(node, |router, now| router.disconnect(now, port));
+            self.drive(node, |router, now| router.handle_disconnect(now, port));
         }
     }
 
@@ -156,7 +156,7 @@ impl World {
             let Some(router) = &mut self.nodes[node].router else {
                 continue;
             };
-            let port = router.connect(self.now, peer, spec.module.clone(), spec.delay * 2);
+            let port = router.handle_connect(self.now, peer, spec.module.clone(), spec.delay * 2);
             self.nodes[node].ports.insert(port, end);
             self.links[link].connection.ports[end.side] = Some(port);
             self.tell_post_of_neighbours(node, true);
@@ -221,7 +221,7 @@ impl World {
             }
             let frame = self.meddle(node, frame, |it, rogue, frame| it.hears(rogue, port, frame));
             if let (Some(router), Some(frame)) = (&mut self.nodes[node].router, frame) {
-                router.receive(self.now, port, frame);
+                router.handle_frame(self.now, port, frame);
             }
         }
         self.settle(node);

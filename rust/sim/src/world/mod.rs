@@ -311,7 +311,13 @@ impl World {
         let number = self.new_probe(from);
         let payload = Bytes::from(wire::encode(&(PROBE, number)));
         self.drive(from, |router, now| {
-            router.send(now, router.id(), to, payload, attempt)
+            router.send(
+                now,
+                router.id(),
+                to,
+                payload,
+                hopweave_proto::PathChoice::nth(attempt),
+            )
         });
         number
     }

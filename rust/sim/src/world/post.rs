@@ -110,7 +110,7 @@ impl World {
             }
             Output::Reachable(route) => reachable(post, route),
             Output::Lost(id) => post.lost(*id),
-            Output::Regrouped => self.tell_post_of_neighbours(node, true),
+            Output::RootChanged => self.tell_post_of_neighbours(node, true),
             _ => {}
         }
     }
@@ -132,8 +132,8 @@ impl World {
                         from,
                         to,
                         payload,
-                        attempt,
-                    } => _ = router.send(now, from, to, payload, attempt),
+                        choice,
+                    } => _ = router.send(now, from, to, payload, choice),
                     mail::Output::Flood { except, payload } => router.flood(now, except, payload),
                 }
             }

@@ -212,7 +212,13 @@ fn routing_control_gets_through_a_saturated_link() {
     for _ in 0..1_200 {
         let payload = Bytes::from(vec![0xff; 4_000]);
         world.drive(0, |router, now| {
-            router.send(now, router.id(), to, payload, 0)
+            router.send(
+                now,
+                router.id(),
+                to,
+                payload,
+                hopweave_proto::PathChoice::BEST,
+            )
         });
         world.run_for(millis(100));
         assert!(world.route(0, 2).is_some() && world.route(2, 0).is_some());

@@ -142,15 +142,16 @@ fn new_routers_believe_the_recording_and_skip_frames_of_later_releases_between()
         let (mut router, mut now) = (Router::new(Time::ZERO, config), Time::ZERO);
         let mut ports = BTreeMap::new();
         for (from, _, frame) in recording().filter(|&(_, to, _)| to == node) {
-            let connect =
-                || router.connect(now, key(from).id(), LinkSpec::default().module, millis(1));
+            let connect = || {
+                router.handle_connect(now, key(from).id(), LinkSpec::default().module, millis(1))
+            };
             let port = *ports.entry(from).or_insert_with(connect);
-            router.receive(now, port, later.clone().into());
-            router.receive(now, port, frame);
+            router.handle_frame(now, port, later.clone().into());
+            router.handle_frame(now, port, frame);
             now = now + millis(1);
-            router.tick(now);
+            router.handle_timeout(now);
             roots.extend(router.place().map(|place| (node, place.chain.root.key)));
-            while let Some(output) = router.poll() {
+            while let Some(output) = router.poll_output() {
                 match output {
                     Output::Close(_) => panic!("{node} could not read what {from} sent"),
                     Output::Deliver { payload, .. } => mail.push((node, payload)),
@@ -197,7 +198,13 @@ fn record_the_frames() {
     let [from, to] = [5, 1].map(|node| key(node).id());
     for attempt in 0..8 {
         world.drive(5, |router, now| {
-            router.send(now, from, to, "hello".into(), attempt)
+            router.send(
+                now,
+                from,
+                to,
+                "hello".into(),
+                hopweave_proto::PathChoice::nth(attempt),
+            )
         });
         world.run_for(millis(300));
     }

@@ -2,31 +2,31 @@
 
 use std::time::Duration;
 
-use crate::Time;
+use crate::{PathChoice, Time};
 
 /// How long a path that works is kept before the best one gets another chance.
 const KEPT: Duration = Duration::from_secs(30);
 
-/// An attempt number, which rises with each miss and is 0 for the best path.
+/// A choice of path, which moves on with each miss.
 #[derive(Default)]
 pub(super) struct Detour {
-    attempt: u8,
-    /// When the present attempt was first taken to work.
+    choice: PathChoice,
+    /// When the present choice was first taken to work.
     since: Option<Time>,
 }
 
 impl Detour {
-    pub fn new(attempt: u8) -> Self {
+    pub fn new(choice: PathChoice) -> Self {
         let since = None;
-        Self { attempt, since }
+        Self { choice, since }
     }
 
-    pub fn attempt(&self) -> u8 {
-        self.attempt
+    pub fn choice(&self) -> PathChoice {
+        self.choice
     }
 
     pub fn missed(&mut self) {
-        *self = Self::new(self.attempt.wrapping_add(1));
+        *self = Self::new(self.choice.after_miss());
     }
 
     /// Going back at once would send all but one packet of a backlog to the relay that drops them.

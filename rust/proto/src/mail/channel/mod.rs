@@ -19,7 +19,7 @@ use super::{
     packet::{Letter, Receipt, Token},
     path::Path,
 };
-use crate::{Time, limits::RECEIPTS_OWED};
+use crate::{PathChoice, Time, limits::RECEIPTS_OWED};
 
 /// The most messages to one peer that are unconfirmed on the wire.
 pub const WINDOW: usize = 1024;
@@ -62,8 +62,8 @@ pub(super) struct Channel {
     echo: u64,
     /// The path for answers, which counts up while the peer repeats what we have confirmed.
     answer_detour: Detour,
-    /// An attempt on which an offer has just got through.
-    proven_attempt: Option<u8>,
+    /// A choice of path on which an offer has just got through.
+    proven_choice: Option<PathChoice>,
     /// The revision of our name that the peer has presumably heard.
     pub told_name: u64,
     /// Whether the peer has been seen to be no stranger.
@@ -90,7 +90,7 @@ impl Channel {
             owed: Vec::new(),
             echo: 0,
             answer_detour: Detour::default(),
-            proven_attempt: None,
+            proven_choice: None,
             told_name: 0,
             known: false,
         }
@@ -174,17 +174,17 @@ impl Channel {
         self.stalled
     }
 
-    pub fn attempt(&self) -> u8 {
-        self.detour.attempt()
+    pub fn choice(&self) -> PathChoice {
+        self.detour.choice()
     }
 
-    pub fn answer_attempt(&self) -> u8 {
-        self.answer_detour.attempt()
+    pub fn answer_choice(&self) -> PathChoice {
+        self.answer_detour.choice()
     }
 
     /// The peer took up an offer, so its first receipt had best go the same way.
-    pub fn offer_arrived(&mut self, attempt: u8) {
-        self.proven_attempt = Some(attempt);
+    pub fn offer_arrived(&mut self, choice: PathChoice) {
+        self.proven_choice = Some(choice);
     }
 
     /// Starts the timer, unless it is running or nothing is awaited.
@@ -305,8 +305,8 @@ impl Channel {
         let fits = ids.len() <= room;
         self.owed.extend(ids.into_iter().take(room));
         self.echo = echo;
-        if let Some(attempt) = self.proven_attempt.take() {
-            self.answer_detour = Detour::new(attempt);
+        if let Some(choice) = self.proven_choice.take() {
+            self.answer_detour = Detour::new(choice);
         } else if repeating {
             self.answer_detour.missed();
         }
