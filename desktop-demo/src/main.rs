@@ -44,7 +44,7 @@ Environment:
 /// Messaging with no server, across whatever links exist
 #[derive(Parser)]
 #[command(name = "hopweave", version, after_help = EPILOGUE)]
-enum Command {
+enum Cli {
     Chat(chat::Args),
     Id(shell::ShowId),
     Invite(shell::ShowInvite),
@@ -67,24 +67,24 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let command = Command::parse();
-    logging::start(matches!(command, Command::Chat(_)));
-    carry_out(command).map_or_else(report, |()| ExitCode::SUCCESS)
+    let command = Cli::parse();
+    logging::start(matches!(command, Cli::Chat(_)));
+    dispatch(command).map_or_else(report, |()| ExitCode::SUCCESS)
 }
 
-fn carry_out(command: Command) -> Result<()> {
+fn dispatch(command: Cli) -> Result<()> {
     run(match command {
-        Command::Chat(args) => chat::run(args).boxed_local(),
-        Command::Id(command) => command.run().boxed_local(),
-        Command::Invite(command) => command.run().boxed_local(),
-        Command::Send(command) => command.run().boxed_local(),
-        Command::Ping(command) => command.run().boxed_local(),
-        Command::Export(command) => command.run().boxed_local(),
-        Command::Import(command) => command.run().boxed_local(),
-        Command::Node(args) => node::run(args).boxed_local(),
-        Command::Demo => demo::run().boxed_local(),
-        Command::Sim(args) => return sim::run(&args),
-        Command::Completions { shell } => return print_completions(shell),
+        Cli::Chat(args) => chat::run(args).boxed_local(),
+        Cli::Id(command) => command.run().boxed_local(),
+        Cli::Invite(command) => command.run().boxed_local(),
+        Cli::Send(command) => command.run().boxed_local(),
+        Cli::Ping(command) => command.run().boxed_local(),
+        Cli::Export(command) => command.run().boxed_local(),
+        Cli::Import(command) => command.run().boxed_local(),
+        Cli::Node(args) => node::run(args).boxed_local(),
+        Cli::Demo => demo::run().boxed_local(),
+        Cli::Sim(args) => return sim::run(&args),
+        Cli::Completions { shell } => return print_completions(shell),
     })
 }
 
@@ -104,12 +104,12 @@ fn run(command: LocalBoxFuture<Result<()>>) -> Result<()> {
 fn print_completions(shell: Shell) -> Result<()> {
     // The generator would panic on a closed pipe.
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut Command::command(), "hopweave", &mut script);
+    clap_complete::generate(shell, &mut Cli::command(), "hopweave", &mut script);
     Ok(io::stdout().write_all(&script)?)
 }
 
 fn report(error: anyhow::Error) -> ExitCode {
-    // Whoever was reading has had enough, which is no fault.
+    // The reader closed the pipe, which is not a failure.
     if error
         .downcast_ref::<io::Error>()
         .is_some_and(|e| e.kind() == io::ErrorKind::BrokenPipe)

@@ -119,7 +119,7 @@ impl Settings {
         self.folder.start(builder).await
     }
 
-    /// Starts a node that has those links switched off, so that they can be switched on later.
+    /// Starts a node with the unwanted links switched off, so that they can be switched on later.
     pub async fn start_switchable(&self) -> Result<Node, Problem> {
         let builder = self.unwanted().fold(self.builder()?, Builder::switched_off);
         self.folder.start(builder).await

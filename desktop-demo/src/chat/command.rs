@@ -33,7 +33,7 @@ pub const MANUAL: &[(&str, &str)] = &[
 ];
 
 #[derive(Debug, PartialEq)]
-pub enum Command {
+pub enum ChatCommand {
     Say(String),
     Show(Pane),
     Name(String),
@@ -57,7 +57,7 @@ pub enum Decision {
     Cancel,
 }
 
-impl Command {
+impl ChatCommand {
     /// Reads a line that was typed while `pane` was shown.
     pub fn parse(line: &str, pane: Pane) -> Result<Self> {
         let line = line.trim_end();
@@ -137,8 +137,8 @@ mod tests {
 
     use super::*;
 
-    fn parse(line: &str) -> Result<Command, String> {
-        Command::parse(line, Pane::Talk).map_err(|error| error.to_string())
+    fn parse(line: &str) -> Result<ChatCommand, String> {
+        ChatCommand::parse(line, Pane::Talk).map_err(|error| error.to_string())
     }
 
     #[test]
@@ -152,14 +152,14 @@ mod tests {
             &format!("██\n\u{200b}<{id}>."),
             &format!(" /add I am {id}."),
         ] {
-            assert_eq!(parse(line), Ok(Command::Add(Box::new(id.into()))));
+            assert_eq!(parse(line), Ok(ChatCommand::Add(Box::new(id.into()))));
         }
         for line in [
             format!("write to {id}"),
             format!("{id} is Bob"),
             "hw1 is due".into(),
         ] {
-            assert_eq!(parse(&line), Ok(Command::Say(line)));
+            assert_eq!(parse(&line), Ok(ChatCommand::Say(line)));
         }
         assert!(parse(&text[..60]).unwrap_err().contains("61 characters"));
     }
@@ -169,14 +169,17 @@ mod tests {
         assert!(parse("/link lan").unwrap_err().contains("MODULE on|off"));
         assert!(parse("/dial").unwrap_err().contains("ADDRESS"));
         assert!(parse("/etc/hosts").unwrap_err().contains("no such command"));
-        assert_eq!(parse("//etc/hosts"), Ok(Command::Say("/etc/hosts".into())));
+        assert_eq!(
+            parse("//etc/hosts"),
+            Ok(ChatCommand::Say("/etc/hosts".into()))
+        );
     }
 
     #[cfg(unix)]
     #[test]
     fn a_path_is_taken_as_terminals_drop_it() {
         for path in ["/it's (1)", r"'/it'\''s (1)' ", r"/it\'s\ \(1\)"] {
-            let offer = Command::Offer("/it's (1)".into());
+            let offer = ChatCommand::Offer("/it's (1)".into());
             assert_eq!(parse(&format!("/FILE {path}")), Ok(offer));
         }
     }

@@ -3,7 +3,7 @@
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers};
 
 use super::{
-    command::Command,
+    command::ChatCommand,
     state::{Notice, Pane, State},
 };
 
@@ -17,32 +17,34 @@ pub const MANUAL: &[(&str, &str)] = &[
 ];
 
 /// What a key leaves for the session to do.
-pub enum Request {
+pub enum KeyAction {
     /// Carry out what has been typed.
     Enter,
-    Run(Command),
+    Run(ChatCommand),
 }
 
-pub fn press(state: &mut State, event: &Event) -> Option<Request> {
+pub fn press(state: &mut State, event: &Event) -> Option<KeyAction> {
     match event {
-        Event::Paste(text) => state.notice = state.composer.paste(text).err().map(Notice::Trouble),
+        Event::Paste(text) => state.notice = state.composer.paste(text).err().map(Notice::Error),
         Event::Key(key) if key.kind != KeyEventKind::Release => return press_key(state, *key),
         _ => {}
     }
     None
 }
 
-fn press_key(state: &mut State, key: KeyEvent) -> Option<Request> {
+fn press_key(state: &mut State, key: KeyEvent) -> Option<KeyAction> {
     let control = key.modifiers == KeyModifiers::CONTROL;
     let on_links = state.pane == Pane::Links;
     match key.code {
         KeyCode::Char('c') if control => state.quitting = true,
         KeyCode::Char('l') if control => state.garbled = true,
-        KeyCode::Enter if !state.composer.text().trim().is_empty() => return Some(Request::Enter),
+        KeyCode::Enter if !state.composer.text().trim().is_empty() => {
+            return Some(KeyAction::Enter);
+        }
         KeyCode::Enter if on_links => {
             let link = state.links.chosen()?;
-            let switch = Command::Switch(link.module.clone(), !state.links.is_on(link));
-            return Some(Request::Run(switch));
+            let switch = ChatCommand::Switch(link.module.clone(), !state.links.is_on(link));
+            return Some(KeyAction::Run(switch));
         }
         KeyCode::Up if on_links => state.links.choose_next(-1),
         KeyCode::Down if on_links => state.links.choose_next(1),
@@ -54,7 +56,7 @@ fn press_key(state: &mut State, key: KeyEvent) -> Option<Request> {
             state.notice = None;
             state.open(state.room);
         }
-        KeyCode::F(number) => return function(number, state.pane).map(Request::Run),
+        KeyCode::F(number) => return function(number, state.pane).map(KeyAction::Run),
         _ => state.composer.edit(&Event::Key(key)),
     }
     state.stale |= matches!(key.code, KeyCode::PageUp | KeyCode::PageDown);
@@ -62,11 +64,11 @@ fn press_key(state: &mut State, key: KeyEvent) -> Option<Request> {
 }
 
 /// A function key shows its pane, or hides it again.
-fn function(number: u8, shown: Pane) -> Option<Command> {
+fn function(number: u8, shown: Pane) -> Option<ChatCommand> {
     let panes = [Pane::Help, Pane::Map, Pane::Invite, Pane::Links];
     Some(match *panes.get(usize::from(number).checked_sub(1)?)? {
-        pane if pane == shown => Command::Show(Pane::Talk),
-        Pane::Invite => Command::Invite(Vec::new()),
-        pane => Command::Show(pane),
+        pane if pane == shown => ChatCommand::Show(Pane::Talk),
+        Pane::Invite => ChatCommand::Invite(Vec::new()),
+        pane => ChatCommand::Show(pane),
     })
 }

@@ -1,7 +1,7 @@
 //! `hopweave chat`, a full-screen messenger.
 //!
 //! [`State`] is all that is on the screen, and [`view`] draws it. Keys change it or make a
-//! [`Command`](command::Command), which [`Session`] carries out on the node. The node's store is
+//! [`ChatCommand`](command::ChatCommand), which [`Session`] carries out on the node. The node's store is
 //! the only record of what was said: after any event, the state is read from it again.
 
 mod command;
@@ -36,10 +36,10 @@ use self::{screen::Screen, session::Session, state::State};
 use crate::{problem::Problem, settings::Settings, signals};
 
 /// How often routes and round trips are read, since no event tells of them.
-const SURVEY: Duration = Duration::from_secs(1);
+const REFRESH: Duration = Duration::from_secs(1);
 /// How long events are gathered before the screen shows them, which bounds the work of a flood.
 const GATHER: Duration = Duration::from_millis(50);
-/// How many keys are taken between two pictures, when they come faster than fingers.
+/// The most keys handled between two redraws, as in a paste.
 const KEYS: usize = 1024;
 
 /// Talk to whoever is near, in a full-screen messenger
@@ -85,8 +85,8 @@ async fn converse(node: &Node, args: Args) -> Result<()> {
 
     let mut screen = Screen::enter().context("cannot take the terminal over")?;
     let mut keys = pin!(EventStream::new().ready_chunks(KEYS));
-    let mut survey = interval(SURVEY);
-    survey.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let mut refresh = interval(REFRESH);
+    refresh.set_missed_tick_behavior(MissedTickBehavior::Delay);
     while !session.state.quitting {
         session.refresh().await;
         screen.show(&mut session.state)?;
@@ -96,15 +96,15 @@ async fn converse(node: &Node, args: Args) -> Result<()> {
                 session.press(&key?).await;
             },
             event = node.next_event() => {
-                session.state.hear(event.ok_or(Error::Stopped)?);
+                session.state.handle_event(event.ok_or(Error::Stopped)?);
                 let gather = async {
                     while let Some(event) = node.next_event().await {
-                        session.state.hear(event);
+                        session.state.handle_event(event);
                     }
                 };
                 let _ = timeout(GATHER, gather).await;
             }
-            _ = survey.tick() => {}
+            _ = refresh.tick() => {}
         }
     }
     Ok(())

@@ -16,7 +16,7 @@ use ratatui::{Terminal, backend::CrosstermBackend, style::Color};
 use super::{state::State, view};
 use crate::text;
 
-/// The terminal, which is as it was again once this is dropped or its thread panics.
+/// The terminal in full-screen mode. It is restored when this is dropped or its thread panics.
 pub struct Screen {
     terminal: Terminal<CrosstermBackend<BufWriter<Stdout>>>,
     coloured: bool,
@@ -29,7 +29,7 @@ impl Screen {
             coloured: text::colour_is_wanted(),
         };
         // A panic is reported before anything is dropped, so the report would go with the screen.
-        // The node survives one on its own threads, and so must the screen.
+        // The node survives a panic on its own threads, so the screen must stay up then.
         let (owner, report) = (thread::current().id(), panic::take_hook());
         panic::set_hook(Box::new(move |panic| {
             if thread::current().id() == owner {
@@ -39,7 +39,7 @@ impl Screen {
         }));
         enable_raw_mode()?;
         execute!(io::stdout(), EnterAlternateScreen)?;
-        // Old Windows consoles lack it, and there a paste is only fast typing.
+        // Old Windows consoles lack bracketed paste, and there a paste is only fast typing.
         let _ = execute!(io::stdout(), EnableBracketedPaste);
         Ok(screen)
     }

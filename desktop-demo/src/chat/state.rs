@@ -24,7 +24,7 @@ pub enum Pane {
 /// A line that stands at the bottom until the next command.
 pub enum Notice {
     Done(String),
-    Trouble(String),
+    Error(String),
 }
 
 pub struct State {
@@ -88,7 +88,7 @@ impl State {
         self.open(rooms[next % rooms.len()]);
     }
 
-    pub fn hear(&mut self, event: Event) {
+    pub fn handle_event(&mut self, event: Event) {
         match event {
             Event::Message(message)
             | Event::FileOffered(message)

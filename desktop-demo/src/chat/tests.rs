@@ -77,7 +77,7 @@ impl Scene {
             }
             assert!(Instant::now() < deadline, "no {text:?} in\n{screen}");
             let next = timeout(Duration::from_millis(50), self.me.next_event()).await;
-            (next.into_iter().flatten()).for_each(|event| self.session.state.hear(event));
+            (next.into_iter().flatten()).for_each(|event| self.session.state.handle_event(event));
         }
     }
 }

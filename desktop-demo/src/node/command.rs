@@ -28,11 +28,11 @@ pub enum Command {
 
 const DEFAULT_HISTORY: usize = 100;
 
-pub type Reply = BoxFuture<'static, Result<Value, Problem>>;
+pub type ReplyFuture = BoxFuture<'static, Result<Value, Problem>>;
 
 impl Command {
-    /// Starts the command. A message has its place in line by the time this returns.
-    pub async fn start(self, node: Node) -> Result<Reply, Error> {
+    /// Starts the command. A message is queued by the time this returns.
+    pub async fn start(self, node: Node) -> Result<ReplyFuture, Error> {
         Ok(match self {
             Self::Send { to, text } => {
                 let submitted = node.user().submit(to.parse()?, text).await;

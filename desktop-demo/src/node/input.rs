@@ -13,7 +13,7 @@ use tokio::sync::mpsc;
 use super::command::Command;
 use crate::problem::Problem;
 
-/// Far above any command that can succeed, so that one which is too large still gets its `ref`.
+/// The longest line. It is far above any valid command, so an oversized one still gets its `ref`.
 const MAX_LINE: usize = 32 << 20;
 /// How many bytes are read, and handed over as requests, at a time.
 const CHUNK: usize = 32 << 10;
@@ -26,7 +26,7 @@ pub struct Request {
 }
 
 impl Request {
-    /// Whether its reply must keep its place among others of the kind.
+    /// Whether its reply must come in order with the replies of other ordered requests.
     pub fn is_ordered(&self) -> bool {
         matches!(
             self.command,

@@ -29,7 +29,7 @@ impl Offers {
         })
     }
 
-    /// Answers, unless the message is not an offer that still waits for that.
+    /// Accepts or declines the message, if it is an offer that still waits for an answer.
     pub async fn answer(&self, node: &Node, offer: &Message) {
         let Some(file) = &offer.file else { return };
         if file.state != FileState::Offered || offer.status != MessageStatus::Received {
@@ -40,7 +40,7 @@ impl Offers {
         }
     }
 
-    /// Answers those that an earlier run left open.
+    /// Answers the offers that an earlier run left open.
     pub async fn catch_up(&self, node: &Node) {
         for offer in node.user().transfers().await.unwrap_or_default() {
             self.answer(node, &offer).await;

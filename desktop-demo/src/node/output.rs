@@ -37,7 +37,7 @@ pub fn print_aside(line: Value) {
 pub struct Output {
     node: Node,
     lines: Vec<u8>,
-    /// The place after the last event whose line is written or gathered.
+    /// The cursor after the last event whose line is written or gathered.
     reached: Option<Cursor>,
 }
 
@@ -79,9 +79,9 @@ impl Output {
 
 /// JSON that is safe to show. JSON itself demands an escape only for the ASCII controls, but a
 /// terminal obeys the others too.
-struct Inert;
+struct EscapeControls;
 
-impl Formatter for Inert {
+impl Formatter for EscapeControls {
     fn write_string_fragment<W: Write + ?Sized>(
         &mut self,
         to: &mut W,
@@ -98,7 +98,7 @@ impl Formatter for Inert {
 
 fn encode(line: &impl Serialize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(128);
-    line.serialize(&mut Serializer::with_formatter(&mut bytes, Inert))?;
+    line.serialize(&mut Serializer::with_formatter(&mut bytes, EscapeControls))?;
     bytes.push(b'\n');
     Ok(bytes)
 }

@@ -38,7 +38,7 @@ struct Reply {
     reference: Option<Box<RawValue>>,
 }
 
-/// A command that has its place in line.
+/// A command that the node has queued.
 struct Started {
     ordered: bool,
     reply: BoxFuture<'static, Reply>,
@@ -105,19 +105,19 @@ async fn serve(
     interrupted: impl Future,
 ) -> io::Result<()> {
     let mut interrupted = pin!(interrupted);
-    // Each of these keeps its place in the node's queue while the loop attends to the other.
+    // Both futures outlive a turn of the loop, so neither loses its place in the node's queue.
     let (mut events, mut starting) = (pin!(unhandled(node)), pin!(Fuse::terminated()));
     let (mut requests, mut reading) = (pin!(input::requests()), true);
     let mut pending = Pending::default();
 
     while reading || pending.len() > 0 {
-        let room = reading && starting.is_terminated() && pending.len() < MAX_PENDING;
+        let may_read = reading && starting.is_terminated() && pending.len() < MAX_PENDING;
         tokio::select! {
             biased;
             Some(reply) = pending.next() => output.borrow_mut().push(&reply)?,
             _ = &mut interrupted => break,
             started = &mut starting => pending.push(started),
-            request = requests.next(), if room => match request {
+            request = requests.next(), if may_read => match request {
                 Some(request) => starting.set(start(node, request).fuse()),
                 None => reading = false,
             },
@@ -126,11 +126,11 @@ async fn serve(
                 if let Event::FileOffered(offer) = &event {
                     offers.answer(node, offer).await;
                 }
-                // A message is never delivered before it is queued.
+                // Replies go first, so that `queued` is always printed before `delivered`.
                 while let Some(Some(reply)) = unconstrained(pending.next()).now_or_never() {
                     output.borrow_mut().push(&reply)?;
                 }
-                tell(&mut output.borrow_mut(), &event, cursor)?;
+                print_event(&mut output.borrow_mut(), &event, cursor)?;
             }
         }
     }
@@ -146,7 +146,7 @@ async fn serve(
     Ok(())
 }
 
-/// The events that no earlier run has printed, each with the place after it.
+/// The events that no earlier run has printed, each with the cursor after it.
 fn unhandled(node: &Node) -> impl Stream<Item = (Event, Cursor)> {
     stream::unfold(
         node.events_after(node.handled_cursor()),
@@ -154,7 +154,7 @@ fn unhandled(node: &Node) -> impl Stream<Item = (Event, Cursor)> {
     )
 }
 
-fn tell(output: &mut Output, event: &Event, cursor: Cursor) -> io::Result<()> {
+fn print_event(output: &mut Output, event: &Event, cursor: Cursor) -> io::Result<()> {
     report::event(event)
         .iter()
         .try_for_each(|line| output.push(line))?;

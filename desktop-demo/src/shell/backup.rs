@@ -10,10 +10,10 @@ use anyhow::Result;
 use hopweave::Identity;
 use tempfile::NamedTempFile;
 
-use super::unwrapped;
+use super::common::trim_stdin;
 use crate::{problem::Problem, settings::Folder};
 
-/// Far more than an export or a passphrase has, and little enough to read of the wrong file.
+/// The most bytes to read: far more than an export or a passphrase, in case the file is wrong.
 const MOST: u64 = 64 << 10;
 
 /// Write your identity to a file, sealed under a passphrase
@@ -93,7 +93,7 @@ fn passphrase(prompt: &str) -> Result<String> {
         }
         let mut line = String::new();
         io::stdin().lock().take(MOST).read_line(&mut line)?;
-        Ok(unwrapped(&line).to_owned())
+        Ok(trim_stdin(&line).to_owned())
     };
     let unread = |error| Problem::new("invalid_passphrase", error).about("the passphrase");
     Ok(read().map_err(unread)?)

@@ -9,11 +9,11 @@ use anyhow::Result;
 use hopweave::{Error, Id, Invite, Node, Pong};
 use tokio::time::{sleep, timeout};
 
-use super::{no_answer, patience};
+use super::common::{no_answer, parse_timeout};
 use crate::{settings::Settings, text};
 
 const INTERVAL: Duration = Duration::from_secs(1);
-/// How soon to try again while the node is still finding its way.
+/// How soon to try again while the node is still learning routes.
 const RETRY: Duration = Duration::from_millis(200);
 
 /// Measure the round trip to someone
@@ -29,7 +29,7 @@ pub struct Ping {
     #[arg(short, long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..))]
     count: u32,
     /// Give up if the first answer takes this long, or with 0 never
-    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = patience)]
+    #[arg(long, value_name = "SECONDS", default_value = "20", value_parser = parse_timeout)]
     timeout: Duration,
     #[command(flatten)]
     settings: Settings,
@@ -55,7 +55,7 @@ impl Ping {
     }
 }
 
-/// A node that has just started knows no way yet, so its first pings do not count.
+/// A node that has just started knows no route yet, so its first pings do not count.
 async fn first_answer(node: &Node, to: Id) -> Result<Pong, Error> {
     loop {
         match node.ping(to).await {

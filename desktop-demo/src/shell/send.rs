@@ -12,7 +12,7 @@ use hopweave::{Draft, Error, Event, Events, Invite, MessageId, Node};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tokio::{signal::ctrl_c, time::timeout};
 
-use super::{no_answer, patience, unwrapped};
+use super::common::{no_answer, parse_timeout, trim_stdin};
 use crate::{problem::Problem, settings::Settings};
 
 const BAR: &str = "{bar:30} {binary_bytes} of {binary_total_bytes}, {binary_bytes_per_sec}";
@@ -36,42 +36,42 @@ pub struct SendMessage {
     #[arg(long, value_name = "FILE", conflicts_with = "text")]
     file: Option<PathBuf>,
     /// Stop waiting after this long without progress, or with 0 never; it stays queued
-    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = patience)]
+    #[arg(long, value_name = "SECONDS", default_value = "60", value_parser = parse_timeout)]
     timeout: Duration,
     #[command(flatten)]
     settings: Settings,
 }
 
-enum Load {
+enum Payload {
     Text(String),
     File(PathBuf),
 }
 
-/// What is heard of a message.
-enum News {
+/// What an event says about the message that was sent.
+enum Update {
     Progress { bytes: u64, total: u64 },
     Delivered,
 }
 
 impl SendMessage {
     pub async fn run(mut self) -> Result<()> {
-        let load = match (self.file.take(), self.text.take()) {
-            (Some(path), _) => Load::File(path),
-            (None, Some(text)) => Load::Text(text),
-            (None, None) => Load::Text(read_text()?),
+        let payload = match (self.file.take(), self.text.take()) {
+            (Some(path), _) => Payload::File(path),
+            (None, Some(text)) => Payload::Text(text),
+            (None, None) => Payload::Text(read_text()?),
         };
         let node = self.settings.start().await?;
-        let outcome = self.deliver(&node, load).await;
+        let outcome = self.deliver(&node, payload).await;
         node.stop().await;
         outcome?;
         Ok(writeln!(io::stdout(), "delivered")?)
     }
 
-    async fn deliver(&self, node: &Node, load: Load) -> Result<()> {
+    async fn deliver(&self, node: &Node, payload: Payload) -> Result<()> {
         let (user, to, mut events) = (node.user(), self.to.id(), node.events());
-        let id = match load {
-            Load::Text(text) => user.send(to, text).await?,
-            Load::File(path) => (user.send_file(to, &path).await)
+        let id = match payload {
+            Payload::Text(text) => user.send(to, text).await?,
+            Payload::File(path) => (user.send_file(to, &path).await)
                 .map_err(|error| Problem::from(error).about(path.display()))?,
         };
 
@@ -88,8 +88,8 @@ impl SendMessage {
             .with_message("queued, and waiting for the receipt")
             .with_finish(ProgressFinish::AndClear);
         bar.enable_steady_tick(Duration::from_millis(100));
-        while let Ok(news) = timeout(self.timeout, news_of(id, events)).await {
-            let News::Progress { bytes, total } = news? else {
+        while let Ok(update) = timeout(self.timeout, next_update(id, events)).await {
+            let Update::Progress { bytes, total } = update? else {
                 return Ok(());
             };
             if bar.length().is_none() {
@@ -103,16 +103,16 @@ impl SendMessage {
     }
 }
 
-async fn news_of(sent: MessageId, events: &mut Events) -> Result<News, Problem> {
+async fn next_update(sent: MessageId, events: &mut Events) -> Result<Update, Problem> {
     loop {
         match events.next().await.ok_or(Error::Stopped)? {
-            Event::Delivered { id, .. } if id == sent => return Ok(News::Delivered),
+            Event::Delivered { id, .. } if id == sent => return Ok(Update::Delivered),
             Event::Failed { id, reason, .. } if id == sent => {
                 return Err(Problem::new("given_up", format!("not delivered: {reason}")));
             }
             Event::Progress {
                 id, bytes, total, ..
-            } if id == sent => return Ok(News::Progress { bytes, total }),
+            } if id == sent => return Ok(Update::Progress { bytes, total }),
             _ => {}
         }
     }
@@ -120,7 +120,7 @@ async fn news_of(sent: MessageId, events: &mut Events) -> Result<News, Problem> 
 
 /// All of stdin, less a byte-order mark and the last line's end.
 fn read_text() -> Result<String> {
-    /// Room for those two.
+    /// The largest body, with room for a byte-order mark and a line end.
     const MOST: usize = Draft::MAX_BODY + 5;
 
     if io::stdin().is_terminal() {
@@ -135,7 +135,7 @@ fn read_text() -> Result<String> {
     }
     let invalid = |reason| Problem::new("invalid_text", reason);
     let text = str::from_utf8(&bytes).map_err(|_| invalid("stdin is not UTF-8: use --file"))?;
-    match unwrapped(text) {
+    match trim_stdin(text) {
         "" => Err(invalid("there is nothing on stdin to send").into()),
         text => Ok(text.to_owned()),
     }

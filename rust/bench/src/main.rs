@@ -7,15 +7,14 @@ mod bare_quinn;
 mod measures;
 mod mesh;
 mod network;
+mod options;
 mod ping;
 mod process;
 mod table;
 
-use std::path::PathBuf;
-
 use clap::{Parser, Subcommand, ValueEnum};
 use measures::Measure;
-use mesh::Contender;
+use options::Options;
 use table::Table;
 
 /// Measures Hopweave and its peers side by side, as real processes in network namespaces
@@ -31,28 +30,6 @@ struct Args {
     options: Options,
     #[command(subcommand)]
     role: Option<Role>,
-}
-
-/// What every measure is told.
-#[derive(clap::Args)]
-struct Options {
-    /// Leave the peers out
-    #[arg(long)]
-    alone: bool,
-    /// How long `idle` watches, in seconds
-    #[arg(long, default_value_t = 300)]
-    window: u64,
-    /// The library that `size` weighs
-    #[arg(long, hide = true)]
-    library: Option<PathBuf>,
-}
-
-impl Options {
-    /// Those of `contenders` that this run includes.
-    fn among<const N: usize>(&self, contenders: [Contender; N]) -> Vec<Contender> {
-        let wanted = |contender: &Contender| !self.alone || contender.is_ours();
-        contenders.into_iter().filter(wanted).collect()
-    }
 }
 
 /// Parts that this program plays for itself, on a test host.

@@ -3,8 +3,8 @@
 
 use hopweave_tests::Host;
 
-/// Hosts whose addresses work at once, and whose kernels do not look for routers: neither is any
-/// contender's doing.
+/// Hosts whose addresses work at once, and whose kernels do not look for routers, so that
+/// neither delay nor traffic is charged to a contender.
 pub fn hosts(count: usize) -> Vec<Host> {
     let host = |_| {
         let host = Host::new();

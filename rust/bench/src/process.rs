@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fs, process::Command, thread};
 
 use hopweave_tests::{memory_kib, output_of};
 
-use crate::Options;
+use crate::options::Options;
 
 pub fn resident_mib(pid: u32) -> f64 {
     memory_kib(pid, "VmRSS") as f64 / 1024.0

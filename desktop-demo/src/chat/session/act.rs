@@ -5,7 +5,7 @@ use hopweave::{FileState, Id, Invite, Message};
 
 use super::Session;
 use crate::chat::{
-    command::{Command, Decision},
+    command::{ChatCommand, Decision},
     people::Room,
     state::Pane,
     timeline,
@@ -13,44 +13,44 @@ use crate::chat::{
 
 impl Session {
     /// Carries a command out, and gives a remark if the screen would not show that it worked.
-    pub(super) async fn act(&mut self, command: Command) -> Result<Option<String>> {
+    pub(super) async fn act(&mut self, command: ChatCommand) -> Result<Option<String>> {
         let (node, user) = (&self.node, self.node.user());
         match command {
-            Command::Say(text) => {
+            ChatCommand::Say(text) => {
                 match self.state.room {
                     Room::Public => user.broadcast(text).await?,
                     Room::Private(peer) => user.send(peer, text).await?,
                 };
                 self.state.open(self.state.room);
             }
-            Command::Show(pane) => self.state.pane = pane,
-            Command::Name(name) => {
+            ChatCommand::Show(pane) => self.state.pane = pane,
+            ChatCommand::Name(name) => {
                 user.set_name(&name).await?;
                 self.state.open(self.state.room);
                 return Ok(Some("Others learn of it with your next message.".into()));
             }
-            Command::Add(invite) => return self.add(*invite).await.map(Some),
-            Command::Invite(addresses) => {
+            ChatCommand::Add(invite) => return self.add(*invite).await.map(Some),
+            ChatCommand::Invite(addresses) => {
                 let addresses = Vec::from_iter(addresses.iter().map(String::as_str));
                 self.state.invite = Some(user.invite(&addresses).await?);
                 self.state.pane = Pane::Invite;
             }
-            Command::Offer(path) => {
+            ChatCommand::Offer(path) => {
                 let offered = user.send_file(self.peer()?, &path).await;
                 offered.with_context(|| path.display().to_string())?;
                 self.state.open(self.state.room);
             }
-            Command::Decide(decision, code) => self.decide(decision, &code).await?,
-            Command::Block(true) => user.block(self.peer()?).await?,
-            Command::Block(false) => user.unblock(self.peer()?).await?,
-            Command::Switch(module, on) => self.switch(module, on)?,
-            Command::Dial(address) => {
+            ChatCommand::Decide(decision, code) => self.decide(decision, &code).await?,
+            ChatCommand::Block(true) => user.block(self.peer()?).await?,
+            ChatCommand::Block(false) => user.unblock(self.peer()?).await?,
+            ChatCommand::Switch(module, on) => self.switch(module, on)?,
+            ChatCommand::Dial(address) => {
                 node.add_peer(address.clone()).await?;
                 return Ok(Some(format!(
                     "{address} is dialled whenever the Internet link is on."
                 )));
             }
-            Command::Undial(address) => {
+            ChatCommand::Undial(address) => {
                 let known = self.state.links.peers.contains(&address);
                 ensure!(
                     known,
@@ -59,7 +59,7 @@ impl Session {
                 node.remove_peer(&address).await?;
                 return Ok(Some(format!("No longer dialling {address}.")));
             }
-            Command::Quit => self.state.quitting = true,
+            ChatCommand::Quit => self.state.quitting = true,
         }
         Ok(None)
     }

@@ -9,8 +9,8 @@ use crossterm::event::Event;
 use hopweave::Node;
 
 use super::{
-    command::Command,
-    keys::{self, Request},
+    command::ChatCommand,
+    keys::{self, KeyAction},
     state::{Notice, State},
 };
 
@@ -33,10 +33,10 @@ impl Session {
     pub async fn press(&mut self, key: &Event) {
         let outcome = match keys::press(&mut self.state, key) {
             None => return,
-            Some(Request::Run(command)) => self.act(command).await,
-            Some(Request::Enter) => {
+            Some(KeyAction::Run(command)) => self.act(command).await,
+            Some(KeyAction::Enter) => {
                 let line = mem::take(&mut self.state.composer);
-                let outcome = match Command::parse(line.text(), self.state.pane) {
+                let outcome = match ChatCommand::parse(line.text(), self.state.pane) {
                     Ok(command) => self.act(command).await,
                     Err(error) => Err(error),
                 };
@@ -49,7 +49,7 @@ impl Session {
         self.state.stale = true;
         self.state.notice = match outcome {
             Ok(remark) => remark.map(Notice::Done),
-            Err(error) => Some(Notice::Trouble(format!("{error:#}"))),
+            Err(error) => Some(Notice::Error(format!("{error:#}"))),
         };
     }
 }

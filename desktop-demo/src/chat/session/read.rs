@@ -20,7 +20,7 @@ impl Session {
     /// Brings the state up to date. What cannot be read is tried again the next time.
     pub async fn refresh(&mut self) {
         if let Err(error) = self.read().await {
-            self.state.notice = Some(Notice::Trouble(error.to_string()));
+            self.state.notice = Some(Notice::Error(error.to_string()));
         }
         let state = &mut self.state;
         if state.pane == Pane::Talk && state.timeline.is_following() {

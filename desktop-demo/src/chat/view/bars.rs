@@ -9,7 +9,7 @@ use ratatui::{
 };
 use unicode_width::UnicodeWidthStr;
 
-use super::{module_colour, panel, wrap};
+use super::widgets::{module_colour, panel, wrap};
 use crate::{
     chat::{
         people::Room,
@@ -64,7 +64,7 @@ pub fn draw_composer(frame: &mut Frame, area: Rect, state: &State) {
 /// The latest notice, or what is wrong with the store, or else the keys.
 pub fn footer(state: &State, width: u16) -> Vec<Line<'static>> {
     let (text, colour) = match (&state.notice, &state.storage_fault) {
-        (Some(Notice::Trouble(text)), _) => (format!("✗ {text}"), Color::Red),
+        (Some(Notice::Error(text)), _) => (format!("✗ {text}"), Color::Red),
         (_, Some(error)) => (format!("✗ nothing can be stored: {error}"), Color::Red),
         (Some(Notice::Done(text)), _) => (text.clone(), Color::Green),
         (None, None) => {

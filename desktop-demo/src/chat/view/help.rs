@@ -7,7 +7,7 @@ use ratatui::{
     text::{Line, Text},
 };
 
-use super::panel;
+use super::widgets::panel;
 use crate::chat::{command, keys};
 
 pub fn draw(frame: &mut Frame, area: Rect) {

@@ -7,7 +7,7 @@ use ratatui::{
     text::{Line, Span, Text},
 };
 
-use super::wrap;
+use super::widgets::wrap;
 use crate::{chat::state::State, qr};
 
 /// The fewest columns that are left for the text.

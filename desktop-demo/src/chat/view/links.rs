@@ -8,7 +8,7 @@ use ratatui::{
     text::{Line, Text},
 };
 
-use super::{module_colour, panel, wrap};
+use super::widgets::{module_colour, panel, wrap};
 use crate::{chat::links::Links, text::harmless};
 
 /// Where a link's state begins, and the reason for it under that.

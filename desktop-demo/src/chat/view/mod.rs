@@ -1,4 +1,4 @@
-//! Drawing the state. Whatever another node wrote passes through [`harmless`].
+//! Drawing the state. Whatever another node wrote passes through [`harmless`](crate::text::harmless).
 
 mod bars;
 mod help;
@@ -7,21 +7,19 @@ mod links;
 mod map;
 mod people;
 mod talk;
+mod widgets;
 
 use ratatui::{
     Frame,
     layout::{Constraint::*, Layout, Rect},
-    style::{Color, Style, Stylize},
-    text::{Line, Text},
-    widgets::{Block, BorderType, Padding},
+    text::Text,
 };
 
 use super::state::{Pane, State};
-use crate::text::harmless;
 
 /// From this many columns on, the map is shown beside the conversation.
 const WIDE: u16 = 120;
-/// Below this many, the list of people gives way to it.
+/// Below this many columns, the list of people is hidden.
 const NARROW: u16 = 60;
 const PEOPLE: u16 = 29;
 
@@ -53,40 +51,4 @@ fn draw_talk(frame: &mut Frame, area: Rect, state: &mut State) {
     people::draw(frame, left, state);
     talk::draw(frame, middle, state);
     map::draw(frame, right, state);
-}
-
-/// Draws a frame with a title, and gives the room inside it.
-fn panel<'a>(frame: &mut Frame, area: Rect, title: impl Into<Line<'a>>) -> Rect {
-    let mut title = title.into();
-    title.spans.insert(0, " ".into());
-    title.push_span(" ");
-    let block = Block::bordered()
-        .border_type(BorderType::Rounded)
-        .border_style(Style::new().dark_gray())
-        .padding(Padding::horizontal(1))
-        .title(title.fg(Color::Reset));
-    let inside = block.inner(area);
-    frame.render_widget(block, area);
-    inside
-}
-
-/// The text in lines of at most `width` columns, made harmless.
-fn wrap(text: &str, width: u16) -> Vec<String> {
-    let mut lines = Vec::new();
-    for line in text.lines() {
-        let line = harmless(&line.replace('\t', "    "));
-        let pieces = textwrap::wrap(&line, usize::from(width.max(2)));
-        lines.extend(pieces.into_iter().map(String::from));
-    }
-    lines
-}
-
-/// Each kind of link has one colour throughout.
-fn module_colour(module: &str) -> Color {
-    match module {
-        "lan" => Color::Green,
-        "ble" => Color::LightBlue,
-        "internet" => Color::Magenta,
-        _ => Color::Yellow,
-    }
 }

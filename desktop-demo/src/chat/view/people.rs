@@ -9,7 +9,7 @@ use ratatui::{
     widgets::{List, ListState},
 };
 
-use super::{module_colour, panel};
+use super::widgets::{module_colour, panel};
 use crate::{
     chat::{
         people::{NAME, People, Room},

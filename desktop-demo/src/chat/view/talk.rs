@@ -12,7 +12,7 @@ use ratatui::{
     text::{Line, Span, Text},
 };
 
-use super::{panel, wrap};
+use super::widgets::{panel, wrap};
 use crate::{
     chat::{
         people::Room,

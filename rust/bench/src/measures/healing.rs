@@ -9,9 +9,9 @@ use std::{
 use hopweave_tests::Host;
 
 use crate::{
-    Options,
     mesh::{Contender, Mesh, iperf},
     network::{bytes_sent, interfaces, line, wired},
+    options::Options,
     ping::INTERVAL,
     table::{Bound::AtMost, Column, Row, Table},
 };
@@ -20,7 +20,7 @@ const PINGS: Row = Row::new("relay goes silent, gap in pings, s", AtMost(1.0));
 const STREAM: Row = Row::new("relay goes silent, gap in a stream, s", AtMost(1.0));
 const DROPS: Row = Row::new("saturated 256 kbit/s link, times lost", AtMost(0.0));
 
-/// Long enough for every contender to have learnt both ways.
+/// Long enough for every contender to have learnt both routes.
 const SETTLING: Duration = Duration::from_secs(10);
 /// How long traffic is watched, to see which relay it takes.
 const WATCH: Duration = Duration::from_secs(2);

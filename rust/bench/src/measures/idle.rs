@@ -6,9 +6,9 @@ use std::{
 };
 
 use crate::{
-    Options,
     mesh::{Contender, Mesh, at_once},
     network::{bytes_sent, grid, line},
+    options::Options,
     process::{resident_mib, sleeps},
     table::{Bound::AtMost, Column, Row, Table, median},
 };

@@ -3,9 +3,9 @@
 use std::{ops::ControlFlow, thread, time::Duration};
 
 use crate::{
-    Options,
     mesh::{Contender, Mesh},
     network::line,
+    options::Options,
     ping::INTERVAL,
     table::{Bound::AtMost, Column, Row, Table, median},
 };

@@ -6,9 +6,9 @@ use hopweave_tests::{Host, output_of};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use crate::{
-    Options,
     mesh::{Contender, Mesh, at_once},
     network::hosts,
+    options::Options,
     table::{Bound::AtLeast, Row, Table},
 };
 

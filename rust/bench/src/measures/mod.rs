@@ -8,7 +8,7 @@ mod mobility;
 mod size;
 mod throughput;
 
-use crate::{Options, table::Table};
+use crate::{options::Options, table::Table};
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub enum Measure {

@@ -3,7 +3,7 @@
 use std::fs;
 
 use crate::{
-    Options,
+    options::Options,
     table::{Bound::AtMost, Column, Row, Table},
 };
 

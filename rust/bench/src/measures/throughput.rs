@@ -1,9 +1,10 @@
 //! One iperf3 connection along a line: through `forward`, or to the far end's mesh address.
 
 use crate::{
-    Options, bare_quinn,
+    bare_quinn,
     mesh::{Contender, Mesh, iperf},
     network::line,
+    options::Options,
     table::{Bound::AtLeast, Column, Row, Table},
 };
 

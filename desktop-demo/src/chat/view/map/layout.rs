@@ -9,7 +9,7 @@ use hopweave::{Id, Route};
 
 pub type Point = (f64, f64);
 
-/// No sector is wider, so that those behind a neighbour look it.
+/// The widest sector, so that nodes reached through a neighbour are drawn behind it.
 const WIDEST: f64 = TAU / 4.0;
 /// Where the first sector begins. It keeps a line of nodes off the axes, where names would collide.
 const TILT: f64 = TAU / 14.0;

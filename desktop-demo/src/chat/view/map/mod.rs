@@ -11,7 +11,7 @@ use ratatui::{
 };
 
 use self::layout::{Place, Point};
-use super::{module_colour, panel};
+use super::widgets::{module_colour, panel};
 use crate::chat::{
     people::{NAME, Room},
     state::State,
