@@ -17,6 +17,7 @@ mod power;
 mod readable;
 mod recent;
 pub mod sign;
+pub mod stream;
 mod time;
 pub mod wire;
 
