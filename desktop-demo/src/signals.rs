@@ -8,8 +8,8 @@ use tokio::{task::JoinHandle, time::sleep};
 /// After a signal, how long a clean stop may take. A reader that has stalled can hold it up.
 const STOP_LIMIT: Duration = Duration::from_secs(5);
 
-/// A task that ends at SIGINT or SIGTERM. A command that `owns_terminal` must restore the terminal, so
-/// its task ends at SIGHUP and SIGQUIT too.
+/// A task that ends at SIGINT or SIGTERM. A command that `owns_terminal` must restore the terminal,
+/// so its task ends at SIGHUP and SIGQUIT too.
 pub fn interruption(owns_terminal: bool) -> io::Result<JoinHandle<()>> {
     let signals = listen(owns_terminal)?;
     Ok(tokio::spawn(async move {

@@ -1,8 +1,8 @@
 //! `hopweave chat`, a full-screen messenger.
 //!
 //! [`State`] is all that is on the screen, and [`view`] draws it. Keys change it or make a
-//! [`ChatCommand`](command::ChatCommand), which [`Session`] carries out on the node. The node's store is
-//! the only record of what was said: after any event, the state is read from it again.
+//! [`ChatCommand`](command::ChatCommand), which [`Session`] carries out on the node. The node's
+//! store is the only record of what was said: after any event, the state is read from it again.
 
 mod command;
 mod composer;

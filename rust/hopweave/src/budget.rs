@@ -1,7 +1,7 @@
 //! Memory that many buffers share.
 //!
-//! Each buffer has a small size of its own, so that none depends on another to make progress. What
-//! it needs beyond that to be fast, it borrows.
+//! Each buffer has a small size of its own, so that none depends on another to make progress. A
+//! buffer that needs more to be fast borrows it from a shared pool.
 
 use std::sync::{
     Arc,
@@ -56,7 +56,7 @@ impl Lease {
         self.own + self.borrowed
     }
 
-    /// Grows towards `wanted`, and returns how much of it may be used.
+    /// Grows the lease towards `wanted` bytes, and returns how many of them may be used.
     pub fn cover(&mut self, wanted: usize) -> usize {
         if wanted > self.size() {
             let mut more = 0;
@@ -71,7 +71,7 @@ impl Lease {
         wanted.min(self.size())
     }
 
-    /// Gives back all that it has borrowed.
+    /// Returns all borrowed bytes to the pool.
     pub fn repay(&mut self) {
         if self.borrowed > 0 {
             (self.pool.free).fetch_add(std::mem::take(&mut self.borrowed), Relaxed);

@@ -1,4 +1,4 @@
-//! Drawing the state. Whatever another node wrote passes through [`harmless`](crate::text::harmless).
+//! Drawing the state. Whatever another node wrote passes through [`crate::text::harmless`].
 
 mod bars;
 mod help;

@@ -12,29 +12,32 @@ use tokio::{
 };
 use tracing::debug;
 
-use super::{Call, Neighbour, Pong, Route};
+use super::{Neighbour, Pong, Route};
 use crate::{
     Error,
     event::Board,
     link::{LinkError, LinkId},
     net::{Connection, ConnectionId, NetEvent, Network},
     post::{FromMesh, Inlet, Post, Roster, ToMesh},
-    stream::{Carrier, Switchboard},
+    stream::{StreamError, StreamSessions, Underlay},
 };
 
 /// How many inputs of one kind are handled between two looks at the clock.
 const BATCH: usize = 64;
 
+/// Work that another task wants done on the driver.
+pub(crate) type MeshCommand = Box<dyn FnOnce(&mut Driver) + Send>;
+
 /// Everything that the task waits on.
 pub(crate) struct Inputs {
     pub net: mpsc::Receiver<NetEvent>,
     pub post: mpsc::Receiver<ToMesh>,
-    pub calls: mpsc::Receiver<Call>,
+    pub calls: mpsc::Receiver<MeshCommand>,
 }
 
 pub(crate) struct Driver {
     router: Router,
-    switchboard: Switchboard,
+    sessions: StreamSessions,
     origin: Instant,
     network: Network,
     inlet: Inlet,
@@ -49,7 +52,7 @@ impl Driver {
     pub fn new(config: Config, roster: Roster, network: Network, post: &Post) -> Self {
         let epoch = watch::Sender::new(config.epoch);
         let mut driver = Self {
-            switchboard: Switchboard::new(&config.refusals),
+            sessions: StreamSessions::new(&config.refusals),
             router: Router::new(Time::ZERO, config),
             origin: Instant::now(),
             network,
@@ -62,23 +65,33 @@ impl Driver {
         };
         let hosted = roster.hosted.into_iter().map(ToMesh::Host);
         let blocked = (roster.blocked.into_iter()).map(|id| ToMesh::Blocked(id, true));
-        hosted.chain(blocked).for_each(|it| driver.on_post(it));
+        hosted
+            .chain(blocked)
+            .for_each(|it| driver.handle_messaging(it));
         driver
     }
 
-    pub fn switchboard(&self) -> &Switchboard {
-        &self.switchboard
+    pub fn sessions(&self) -> &StreamSessions {
+        &self.sessions
+    }
+
+    // ALIAS
+    pub fn switchboard(&self) -> &StreamSessions {
+        self.sessions()
     }
 
     /// Lets the streams use the router.
-    pub fn with_streams<T>(&mut self, work: impl FnOnce(&mut Switchboard, &mut Carrier) -> T) -> T {
+    pub fn with_streams<T>(
+        &mut self,
+        work: impl FnOnce(&mut StreamSessions, &mut Underlay) -> T,
+    ) -> T {
         let now = Instant::now();
-        let mut carrier = Carrier {
+        let mut underlay = Underlay {
             router: &mut self.router,
             time: Time::ZERO + (now - self.origin),
             now: now.into_std(),
         };
-        work(&mut self.switchboard, &mut carrier)
+        work(&mut self.sessions, &mut underlay)
     }
 
     /// The router's epoch, which must be stored whenever it rises.
@@ -88,37 +101,37 @@ impl Driver {
 
     /// Runs until the post has stopped.
     pub async fn run(mut self, mut inputs: Inputs) {
-        let mut alarm = pin!(sleep_until(self.origin));
+        let mut timer = pin!(sleep_until(self.origin));
         let (mut events, mut requests) = (Vec::new(), Vec::new());
         loop {
             let now = self.now();
             if self.router.poll_timeout() <= now {
                 self.router.handle_timeout(now);
             }
-            self.carry_out();
-            self.with_streams(Switchboard::run);
-            self.carry_out();
-            let deadline = self.deadline();
-            if alarm.deadline() != deadline {
-                alarm.as_mut().reset(deadline);
+            self.drain_outputs();
+            self.with_streams(StreamSessions::handle_timeout);
+            self.drain_outputs();
+            let deadline = self.poll_timeout();
+            if timer.deadline() != deadline {
+                timer.as_mut().reset(deadline);
             }
             tokio::select! {
                 1.. = inputs.net.recv_many(&mut events, BATCH) => {
-                    events.drain(..).for_each(|event| self.on_net(event));
+                    events.drain(..).for_each(|event| self.handle_net_event(event));
                 }
                 count = inputs.post.recv_many(&mut requests, BATCH) => match count {
                     0 => return,
-                    _ => requests.drain(..).for_each(|request| self.on_post(request)),
+                    _ => requests.drain(..).for_each(|request| self.handle_messaging(request)),
                 },
-                Some(call) = inputs.calls.recv() => {
-                    // The caller may have just added a user or blocked someone.
+                Some(command) = inputs.calls.recv() => {
+                    // Messaging goes first: the caller may have just added or blocked someone.
                     let waiting = inputs.post.len();
                     let earlier = iter::from_fn(|| inputs.post.try_recv().ok()).take(waiting);
-                    earlier.for_each(|request| self.on_post(request));
-                    call(&mut self);
+                    earlier.for_each(|request| self.handle_messaging(request));
+                    command(&mut self);
                 }
-                () = self.switchboard.stirred() => {}
-                () = &mut alarm => {}
+                () = self.sessions.woken() => {}
+                () = &mut timer => {}
             }
         }
     }
@@ -149,7 +162,7 @@ impl Driver {
         self.network.set_power(power);
     }
 
-    /// It is done here so that no report which is already queued can bring the link back.
+    /// Removes a link. This runs on the driver, so that a queued status cannot bring the link back.
     pub fn remove_link(&mut self, id: LinkId) -> Result<(), LinkError> {
         self.network.remove_link(id)?;
         self.board.link_removed(id);
@@ -165,12 +178,12 @@ impl Driver {
         Time::ZERO + self.origin.elapsed()
     }
 
-    fn deadline(&self) -> Instant {
+    fn poll_timeout(&self) -> Instant {
         let router = self.origin + (self.router.poll_timeout() - Time::ZERO);
-        (self.switchboard.deadline()).map_or(router, |streams| router.min(streams.into()))
+        (self.sessions.poll_timeout()).map_or(router, |streams| router.min(streams.into()))
     }
 
-    fn on_net(&mut self, event: NetEvent) {
+    fn handle_net_event(&mut self, event: NetEvent) {
         let now = self.now();
         match event {
             NetEvent::Connected(connection) => {
@@ -190,13 +203,13 @@ impl Driver {
             NetEvent::Frame { connection, frame } => {
                 if let Some(&port) = self.ports.get(&connection) {
                     self.router.handle_frame(now, port, frame);
-                    return self.carry_out_for(Some(connection));
+                    return self.drain_outputs_for(Some(connection));
                 }
             }
             NetEvent::Disconnected(connection) => {
                 if let Some(&port) = self.ports.get(&connection) {
                     self.router.handle_disconnect(now, port);
-                    self.forget(port);
+                    self.remove_connection(port);
                 }
             }
             NetEvent::Link(status) => {
@@ -206,11 +219,11 @@ impl Driver {
             }
             NetEvent::Warning(warning) => self.board.warning(warning),
         }
-        // A port that has just been freed may be given out again by the next event.
-        self.carry_out();
+        // Outputs name ports, and the next event may reuse a port that has just been freed.
+        self.drain_outputs();
     }
 
-    fn on_post(&mut self, request: ToMesh) {
+    fn handle_messaging(&mut self, request: ToMesh) {
         let now = self.now();
         match request {
             ToMesh::Mail(mail::Output::Packet {
@@ -220,7 +233,7 @@ impl Driver {
                 choice,
             }) => {
                 let sent = self.router.send(now, from, to, payload, choice);
-                // The snake takes any packet, even for someone who is only in range and unconnected.
+                // The snake takes any packet, even for a user who is in range but not connected.
                 if !sent || choice.is_fallback() && !self.router.is_nearby(to) {
                     self.network.seek(to);
                 }
@@ -230,25 +243,26 @@ impl Driver {
             }
             ToMesh::Host(key) => {
                 self.router.host(now, key.clone());
-                self.with_streams(|streams, carrier| streams.host(carrier, &key));
+                self.with_streams(|streams, underlay| streams.host(underlay, &key));
             }
             ToMesh::Unhost(id) => {
-                self.with_streams(|streams, carrier| streams.unhost(carrier, id));
+                self.with_streams(|streams, underlay| streams.unhost(underlay, id));
                 self.router.unhost(now, id);
             }
             ToMesh::Blocked(id, blocked) => {
-                self.with_streams(|streams, carrier| streams.set_blocked(carrier, id, blocked));
+                self.with_streams(|streams, underlay| streams.set_blocked(underlay, id, blocked));
                 self.router.set_blocked(id, blocked);
             }
         }
     }
 
-    fn carry_out(&mut self) {
-        self.carry_out_for(None);
+    fn drain_outputs(&mut self) {
+        self.drain_outputs_for(None);
     }
 
-    /// What a frame brings about is charged to its connection, where queues are full.
-    fn carry_out_for(&mut self, cause: Option<ConnectionId>) {
+    /// Acts on the router's outputs. `cause` is the connection to charge if a queue is full; `None`
+    /// charges this node.
+    fn drain_outputs_for(&mut self, cause: Option<ConnectionId>) {
         while let Some(output) = self.router.poll_output() {
             match output {
                 Output::Transmit { port, lane, frame } => {
@@ -256,7 +270,7 @@ impl Driver {
                         connection.send(cause, lane, frame);
                     }
                 }
-                Output::Close(port) => self.forget(port),
+                Output::Close(port) => self.remove_connection(port),
                 Output::Epoch(epoch) => drop(self.epoch.send_replace(epoch)),
                 Output::Deliver { from, to, payload } => {
                     let via = cause.and_then(|connection| self.ports.get(&connection).copied());
@@ -284,7 +298,9 @@ impl Driver {
                     .inlet
                     .deliver(FromMesh::Online(!self.connections.is_empty())),
                 Output::Group(group, event) => {
-                    self.with_streams(|streams, carrier| streams.on_group(carrier, group, event));
+                    self.with_streams(|streams, underlay| {
+                        streams.handle_group_event(underlay, group, event)
+                    });
                 }
                 Output::Found(..) => {}
                 Output::Pinged(ping, result) => {
@@ -300,7 +316,7 @@ impl Driver {
         }
     }
 
-    fn forget(&mut self, port: Port) {
+    fn remove_connection(&mut self, port: Port) {
         let Some(connection) = self.connections.remove(&port) else {
             return;
         };
@@ -315,8 +331,8 @@ impl Driver {
 
 impl Drop for Driver {
     fn drop(&mut self) {
-        self.with_streams(Switchboard::stop);
-        self.carry_out();
+        self.with_streams(|streams, underlay| streams.close_all(underlay, StreamError::Stopped));
+        self.drain_outputs();
     }
 }
 

@@ -20,7 +20,7 @@ pub struct Neighbour {
     pub rtt: Duration,
 }
 
-/// The best way to a nearby user that starts on one module.
+/// The best route to a nearby user that starts on one module.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Route {

@@ -6,13 +6,15 @@ use hopweave_proto::Id;
 use tokio::time::{sleep, timeout};
 
 use super::Mesh;
-use crate::stream::{DialOptions, Listener, Listeners, Screen, Stream, StreamError, Switchboard};
+use crate::stream::{
+    AcceptFilter, DialOptions, Listener, Listeners, Stream, StreamError, StreamSessions,
+};
 
-/// How long a call may go unanswered.
-const CALL_TIMEOUT: Duration = Duration::from_secs(60);
+/// How long the remote app has to accept a stream.
+const OPEN_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// How long a stopping node gives its closing packets to leave.
-const FAREWELL: Duration = Duration::from_millis(50);
+const CLOSE_GRACE: Duration = Duration::from_millis(50);
 
 /// A handle on a node's streams. It does not keep the node running.
 #[derive(Clone)]
@@ -22,8 +24,8 @@ pub(crate) struct Streams {
 }
 
 impl Streams {
-    pub fn new(mesh: Mesh, switchboard: &Switchboard) -> Self {
-        let listeners = switchboard.listeners();
+    pub fn new(mesh: Mesh, sessions: &StreamSessions) -> Self {
+        let listeners = sessions.listeners();
         Self { mesh, listeners }
     }
 
@@ -36,40 +38,47 @@ impl Streams {
         options: DialOptions,
     ) -> Result<Stream, StreamError> {
         let options = options.for_router()?;
-        let call = || async {
-            let placed = self.mesh.call(move |driver| {
-                driver.with_streams(|it, carrier| it.call(carrier, from, to, port, options))
+        let open = || async {
+            let opened = self.mesh.call(move |driver| {
+                driver.with_streams(|it, underlay| it.open(underlay, from, to, port, options))
             });
-            let (stream, answer) = placed.await.unwrap_or(Err(StreamError::Stopped))?;
-            answer.await.unwrap_or(Err(StreamError::Refused))?;
+            let (stream, accepted) = opened.await.unwrap_or(Err(StreamError::Stopped))?;
+            accepted.await.unwrap_or(Err(StreamError::Refused))?;
             Ok(stream)
         };
-        let calls = async {
-            match call().await {
-                // The call may have joined a session that the other node had already forgotten.
-                Err(StreamError::Lost) => call().await,
+        let attempts = async {
+            match open().await {
+                // The stream may have joined a session that the peer had already forgotten.
+                Err(StreamError::Lost) => open().await,
                 result => result,
             }
         };
-        let result = timeout(CALL_TIMEOUT, calls).await;
+        let result = timeout(OPEN_TIMEOUT, attempts).await;
         result.unwrap_or(Err(StreamError::TimedOut))
     }
 
-    /// Takes calls to a port of one user.
+    /// Listens on a port of one user.
     pub fn listen(&self, user: Id, port: u16) -> Result<Listener, StreamError> {
         self.listeners.add(Some(user), port, Box::new(|_| true))
     }
 
-    /// Takes the calls that pass `screen`, to a port of every user who has no listener on it.
-    pub fn listen_all(&self, port: u16, screen: Screen) -> Result<Listener, StreamError> {
-        self.listeners.add(None, port, screen)
+    /// Listens on a port for every user who has no listener there, for streams that pass `filter`.
+    pub fn listen_all(&self, port: u16, filter: AcceptFilter) -> Result<Listener, StreamError> {
+        self.listeners.add(None, port, filter)
     }
 
-    /// Ends every stream and listener for good, and tries to tell the other ends.
-    pub async fn stop(&self) {
-        let stop = (self.mesh).call(|driver| driver.with_streams(Switchboard::stop));
-        if matches!(stop.await, Ok(true)) {
-            sleep(FAREWELL).await;
+    /// Ends every stream with `why`, and tries to tell the other ends.
+    pub async fn close_all(&self, why: StreamError) {
+        let close = (self.mesh).call(move |driver| {
+            driver.with_streams(|streams, underlay| streams.close_all(underlay, why))
+        });
+        if matches!(close.await, Ok(true)) {
+            sleep(CLOSE_GRACE).await;
         }
+    }
+
+    // ALIAS
+    pub async fn stop(&self) {
+        self.close_all(StreamError::Stopped).await;
     }
 }

@@ -29,9 +29,9 @@ const SLOW_QUEUEING: Duration = Duration::from_millis(400);
 /// About how much longer a full packet takes than a small one to cross a slow link.
 const SLOW_HOP: Duration = Duration::from_millis(400);
 
-/// What a connection's controllers share with it. quinn builds one for each new path.
+/// State that a connection shares with its controller. quinn builds a controller for each path.
 #[derive(Default)]
-pub(super) struct Conditions {
+pub(super) struct PathState {
     pub path: Lock<Metric>,
     /// Lets packets out whatever is in flight.
     pub unlimited: AtomicBool,
@@ -39,11 +39,11 @@ pub(super) struct Conditions {
     pub sample: Lock<Option<Duration>>,
 }
 
-impl ControllerFactory for Conditions {
+impl ControllerFactory for PathState {
     fn build(self: Arc<Self>, now: Instant, mtu: u16) -> Box<dyn Controller> {
         let path = *self.path.lock();
         let (inner, tolerance) = if path.slow {
-            // CUBIC grows by the second, which here is a burst within one round trip.
+            // CUBIC grows with elapsed time, which on a slow path is a burst within one round trip.
             let mut reno = NewRenoConfig::default();
             reno.initial_window(3 * u64::from(SEGMENT))
                 .loss_reduction_factor(0.75);
@@ -54,9 +54,9 @@ impl ControllerFactory for Conditions {
             cubic.initial_window(16 * u64::from(SEGMENT));
             (Arc::new(cubic).build(now, SEGMENT), FAST_QUEUEING)
         };
-        Box::new(Fitted {
+        Box::new(PathController {
             inner,
-            conditions: self,
+            path_state: self,
             since: now,
             path,
             tolerance,
@@ -65,10 +65,10 @@ impl ControllerFactory for Conditions {
     }
 }
 
-struct Fitted {
+struct PathController {
     inner: Box<dyn Controller>,
-    conditions: Arc<Conditions>,
-    /// Packets from before this took another path, and say nothing of this one.
+    path_state: Arc<PathState>,
+    /// When this path came into use. Earlier packets say nothing about it.
     since: Instant,
     path: Metric,
     /// The delay that counts as congestion.
@@ -76,18 +76,18 @@ struct Fitted {
     mtu: u16,
 }
 
-impl Controller for Fitted {
+impl Controller for PathController {
     fn on_ack(&mut self, now: Instant, sent: Instant, bytes: u64, idle: bool, rtt: &RttEstimator) {
         let sample = now.saturating_duration_since(sent);
-        *self.conditions.sample.lock() = Some(sample);
+        *self.path_state.sample.lock() = Some(sample);
         if sent < self.since {
             return;
         }
         if sample <= rtt.min().min(self.path.rtt()) + self.tolerance {
             self.inner.on_ack(now, sent, bytes, idle, rtt);
         } else if self.path.slow {
-            // A loss would cost seconds here. On a fast path the delay may be other people's
-            // traffic, which would take whatever was given up.
+            // Only a slow path backs off on delay, since a loss there costs seconds. On a fast path
+            // the delay may be other traffic, which would take whatever this connection gave up.
             self.inner.on_congestion_event(now, sent, false, 0);
         }
     }
@@ -102,9 +102,9 @@ impl Controller for Fitted {
         self.mtu = mtu;
     }
 
-    /// quinn sends only while a packet of the largest size would fit, however small the next is.
+    /// Adds one MTU: quinn sends only while a packet of the largest size would fit.
     fn window(&self) -> u64 {
-        if self.conditions.unlimited.load(Ordering::Relaxed) {
+        if self.path_state.unlimited.load(Ordering::Relaxed) {
             return u32::MAX.into();
         }
         self.inner.window() + u64::from(self.mtu)
@@ -117,7 +117,7 @@ impl Controller for Fitted {
     fn clone_box(&self) -> Box<dyn Controller> {
         Box::new(Self {
             inner: self.inner.clone_box(),
-            conditions: self.conditions.clone(),
+            path_state: self.path_state.clone(),
             ..*self
         })
     }

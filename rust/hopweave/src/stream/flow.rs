@@ -1,4 +1,4 @@
-//! The network's end of one stream: it moves bytes between the pipes and a QUIC stream.
+//! The network's end of one stream: it moves bytes between the buffers and a QUIC stream.
 
 use std::{
     pin::Pin,
@@ -9,18 +9,14 @@ use std::{
 };
 
 use bytes::Bytes;
-use hopweave_proto::wire::Malformed;
+use hopweave_proto::{stream::INITIAL_WINDOW, wire::Malformed};
 use quinn_proto::{Connection, ReadError, StreamId, VarInt, WriteError};
 
 use super::{
     StreamError,
-    handle::Pipes,
-    listener::{Answer, Reply},
+    handle::Buffers,
+    listener::{AcceptReceiver, AcceptSender},
 };
-use crate::budget::KIB;
-
-/// The credit that each direction starts with.
-pub(super) const FIRST_WINDOW: usize = 16 * KIB;
 
 /// What an app's task may add to a round trip.
 const SCHEDULING: Duration = Duration::from_millis(5);
@@ -33,18 +29,18 @@ const CODES: [StreamError; 4] = [
     StreamError::Busy,
 ];
 
-/// A call from this node that has no QUIC stream yet.
-pub(super) struct Call {
+/// A stream that this node wants to open, which has no QUIC stream yet.
+pub(super) struct OpenRequest {
     pub port: u16,
-    pub pipes: Arc<Pipes>,
-    pub reply: Reply,
+    pub buffers: Arc<Buffers>,
+    pub reply: AcceptSender,
 }
 
-enum Stage {
-    /// The other app has yet to answer.
-    Calling(Reply),
-    /// This one has.
-    Ringing(Answer),
+enum FlowState {
+    /// The remote app has yet to accept or refuse.
+    Connecting(AcceptSender),
+    /// The local app has yet to accept or refuse.
+    PendingAccept(AcceptReceiver),
     Open,
 }
 
@@ -59,12 +55,12 @@ pub(super) enum Sent {
 
 pub(super) struct Flow {
     id: StreamId,
-    pipes: Arc<Pipes>,
+    buffers: Arc<Buffers>,
     waker: Waker,
-    stage: Stage,
+    state: FlowState,
 
     sending: Sending,
-    /// Out of the pipe, and not yet in QUIC.
+    /// Bytes taken from the buffer that QUIC has not yet accepted.
     unsent: Bytes,
     /// How many bytes the peer will take in all.
     limit: u64,
@@ -86,42 +82,42 @@ enum Sending {
 
 impl Flow {
     /// A stream that this node opens. Its first two bytes are the port.
-    pub fn calling(id: StreamId, call: Call, waker: Waker, now: Instant) -> Self {
+    pub fn connecting(id: StreamId, request: OpenRequest, waker: Waker, now: Instant) -> Self {
         Self {
-            unsent: Bytes::copy_from_slice(&call.port.to_be_bytes()),
-            stage: Stage::Calling(call.reply),
-            ..Self::new(id, call.pipes, waker, now)
+            unsent: Bytes::copy_from_slice(&request.port.to_be_bytes()),
+            state: FlowState::Connecting(request.reply),
+            ..Self::new(id, request.buffers, waker, now)
         }
     }
 
-    pub fn ringing(
+    pub fn pending_accept(
         id: StreamId,
-        pipes: Arc<Pipes>,
-        answer: Answer,
+        buffers: Arc<Buffers>,
+        decision: AcceptReceiver,
         waker: Waker,
         now: Instant,
     ) -> Self {
-        let stage = Stage::Ringing(answer);
+        let state = FlowState::PendingAccept(decision);
         Self {
-            stage,
-            ..Self::new(id, pipes, waker, now)
+            state,
+            ..Self::new(id, buffers, waker, now)
         }
     }
 
-    fn new(id: StreamId, pipes: Arc<Pipes>, waker: Waker, now: Instant) -> Self {
+    fn new(id: StreamId, buffers: Arc<Buffers>, waker: Waker, now: Instant) -> Self {
         Self {
             id,
-            pipes,
+            buffers,
             waker,
-            stage: Stage::Open,
+            state: FlowState::Open,
             sending: Sending::Open,
             unsent: Bytes::new(),
-            limit: FIRST_WINDOW as u64,
+            limit: INITIAL_WINDOW as u64,
             receiving: true,
             received: 0,
-            granted: FIRST_WINDOW as u64,
+            granted: INITIAL_WINDOW as u64,
             granted_at: now,
-            window: FIRST_WINDOW,
+            window: INITIAL_WINDOW,
         }
     }
 
@@ -135,24 +131,24 @@ impl Flow {
 
     /// Ends the flow with its session.
     pub fn fail(mut self, error: StreamError) {
-        self.pipes.fail(error);
-        self.answered(Err(error));
+        self.buffers.fail(error);
+        self.resolve_open(Err(error));
     }
 
-    pub fn credited(&mut self, limit: u64) {
+    pub fn handle_credit(&mut self, limit: u64) {
         self.limit = self.limit.max(limit);
-        self.answered(Ok(()));
+        self.resolve_open(Ok(()));
     }
 
     /// The peer has acknowledged everything, and the end.
-    pub fn confirmed(&mut self) {
+    pub fn handle_finished(&mut self) {
         self.sending = Sending::Over;
-        self.pipes.outgoing().lock().confirm();
+        self.buffers.outgoing().lock().confirm();
     }
 
     /// The peer will read no more.
-    pub fn stopped(&mut self, quic: &mut Connection) {
-        self.pipes.outgoing().lock().discard(StreamError::Aborted);
+    pub fn handle_stopped(&mut self, quic: &mut Connection) {
+        self.buffers.outgoing().lock().discard(StreamError::Aborted);
         self.reset(quic);
     }
 
@@ -161,16 +157,18 @@ impl Flow {
         let _ = quic.send_stream(self.id).reset(code(StreamError::Aborted));
     }
 
-    fn answered(&mut self, answer: Result<(), StreamError>) {
-        if matches!(self.stage, Stage::Calling(_))
-            && let Stage::Calling(reply) = std::mem::replace(&mut self.stage, Stage::Open)
+    fn resolve_open(&mut self, decision: Result<(), StreamError>) {
+        if matches!(self.state, FlowState::Connecting(_))
+            && let FlowState::Connecting(reply) =
+                std::mem::replace(&mut self.state, FlowState::Open)
         {
-            let _ = reply.send(answer);
+            let _ = reply.send(decision);
         }
     }
 
-    /// Does all but send data, and returns any credit to give. The window may grow to `ceiling`.
-    pub fn attend(
+    /// Receives data, follows the app's decisions, and returns any credit to give the peer. The
+    /// window may grow to `ceiling`. Sending is left to [`send`](Self::send).
+    pub fn drive(
         &mut self,
         now: Instant,
         quic: &mut Connection,
@@ -178,22 +176,22 @@ impl Flow {
     ) -> Result<Option<u64>, Malformed> {
         self.receive(quic)?;
         let mut accepted = None;
-        if let Stage::Ringing(answer) = &mut self.stage {
-            match Pin::new(answer).poll(&mut Context::from_waker(&self.waker)) {
+        if let FlowState::PendingAccept(decision) = &mut self.state {
+            match Pin::new(decision).poll(&mut Context::from_waker(&self.waker)) {
                 Poll::Pending => return Ok(None),
                 Poll::Ready(Ok(Ok(()))) => accepted = Some(self.granted),
                 Poll::Ready(_) => {
-                    turn_away(quic, self.id, StreamError::Refused);
+                    reject(quic, self.id, StreamError::Refused);
                     (self.sending, self.receiving) = (Sending::Over, false);
                 }
             }
-            self.stage = Stage::Open;
+            self.state = FlowState::Open;
         }
         if self.sending != Sending::Over {
-            let mut pipe = self.pipes.outgoing().lock();
-            pipe.wake_reader_later(&self.waker);
-            let dropped = pipe.has_failed();
-            drop(pipe);
+            let mut buffer = self.buffers.outgoing().lock();
+            buffer.wake_reader_later(&self.waker);
+            let dropped = buffer.has_failed();
+            drop(buffer);
             if dropped {
                 self.reset(quic);
             }
@@ -206,68 +204,68 @@ impl Flow {
         if !self.receiving {
             return Ok(());
         }
-        let mut pipe = self.pipes.incoming().lock();
+        let mut buffer = self.buffers.incoming().lock();
         let end = read(quic, self.id, usize::MAX, |bytes| {
             self.received += bytes.len() as u64;
             let allowed = self.received <= self.granted;
-            allowed.then(|| pipe.push(&bytes)).ok_or(Malformed)
+            allowed.then(|| buffer.push(&bytes)).ok_or(Malformed)
         })?;
         match end {
-            Some(Ok(())) => pipe.finish(),
-            Some(Err(error)) => pipe.fail(error),
+            Some(Ok(())) => buffer.finish(),
+            Some(Err(error)) => buffer.fail(error),
             None => return Ok(()),
         }
-        drop(pipe);
+        drop(buffer);
         self.receiving = false;
-        // The end of an accepted stream can overtake the note that accepted it.
-        self.answered(match end {
+        // The end of an accepted stream can overtake the credit that accepted it.
+        self.resolve_open(match end {
             Some(Err(error)) if error != StreamError::Aborted => Err(error),
             _ => Ok(()),
         });
         Ok(())
     }
 
-    /// Gives credit whenever a quarter of the window has been read, and doubles the window if that
-    /// took less than a round trip.
+    /// Gives credit whenever a quarter of the window has been read, and doubles the window if the
+    /// reading took less than a round trip.
     fn renew_credit(&mut self, now: Instant, quic: &mut Connection, ceiling: usize) -> Option<u64> {
-        let mut pipe = self.receiving.then(|| self.pipes.incoming().lock())?;
-        if pipe.has_failed() {
+        let mut buffer = self.receiving.then(|| self.buffers.incoming().lock())?;
+        if buffer.has_failed() {
             let _ = quic.recv_stream(self.id).stop(code(StreamError::Aborted));
             self.receiving = false;
             return None;
         }
         let renewal = |granted: u64, window: usize| granted - window as u64 / 4 * 3;
-        let due = pipe.taken() >= renewal(self.granted, self.window);
+        let due = buffer.taken() >= renewal(self.granted, self.window);
         if due {
             if now - self.granted_at < quic.rtt() + SCHEDULING {
-                self.window = pipe.resize((self.window * 2).min(ceiling).max(self.window));
+                self.window = buffer.resize((self.window * 2).min(ceiling).max(self.window));
             }
-            (self.granted, self.granted_at) = (pipe.taken() + self.window as u64, now);
+            (self.granted, self.granted_at) = (buffer.taken() + self.window as u64, now);
         }
-        pipe.wake_writer_at(&self.waker, renewal(self.granted, self.window));
+        buffer.wake_writer_at(&self.waker, renewal(self.granted, self.window));
         due.then_some(self.granted)
     }
 
-    /// Gives QUIC up to `most` bytes. A writer that is being held back may get `buffer` bytes ahead.
-    pub fn send(&mut self, quic: &mut Connection, most: usize, buffer: usize) -> Sent {
-        if self.sending != Sending::Open || matches!(self.stage, Stage::Ringing(_)) {
+    /// Gives QUIC up to `most` bytes. If the app has filled its buffer, that grows to `capacity`.
+    pub fn send(&mut self, quic: &mut Connection, most: usize, capacity: usize) -> Sent {
+        if self.sending != Sending::Open || matches!(self.state, FlowState::PendingAccept(_)) {
             return Sent::Nothing;
         }
-        let (mut pipe, mut stream) = (self.pipes.outgoing().lock(), quic.send_stream(self.id));
-        if pipe.is_full() {
-            pipe.resize(buffer);
+        let (mut buffer, mut stream) = (self.buffers.outgoing().lock(), quic.send_stream(self.id));
+        if buffer.is_full() {
+            buffer.resize(capacity);
         }
         let mut sent = 0;
         loop {
             if self.unsent.is_empty() {
-                if pipe.end() == Some(Ok(())) {
+                if buffer.end() == Some(Ok(())) {
                     // This fails only if the peer has stopped the stream, which an event reports.
                     let _ = stream.finish();
                     self.sending = Sending::Unconfirmed;
                     return Sent::Bytes(sent);
                 }
-                let credit = self.limit.saturating_sub(pipe.taken());
-                match pipe.take(credit.min(most.saturating_sub(sent) as u64) as usize) {
+                let credit = self.limit.saturating_sub(buffer.taken());
+                match buffer.take(credit.min(most.saturating_sub(sent) as u64) as usize) {
                     Some(bytes) => self.unsent = bytes,
                     None => break,
                 }
@@ -312,8 +310,8 @@ pub(super) fn read(
     Ok(None)
 }
 
-/// Ends both directions of a call that will not be taken.
-pub(super) fn turn_away(quic: &mut Connection, id: StreamId, why: StreamError) {
+/// Ends both directions of a stream that is not accepted.
+pub(super) fn reject(quic: &mut Connection, id: StreamId, why: StreamError) {
     let _ = quic.send_stream(id).reset(code(why));
     let _ = quic.recv_stream(id).stop(code(why));
 }

@@ -1,11 +1,13 @@
-//! Arbitrary input for the notes of a session.
+//! Arbitrary input for the control stream of a session.
 
-use super::notes::Notes;
+use hopweave_proto::stream::ControlDecoder;
+
+pub use self::stream_control as stream_notes; // ALIAS
 
 /// However the stream is cut, it must give the same credit or the same refusal.
-pub fn stream_notes(pieces: &[&[u8]]) {
-    let mut notes = Notes::default();
-    let in_pieces: Result<Vec<_>, _> = pieces.iter().map(|piece| notes.read(piece)).collect();
-    let at_once = Notes::default().read(&pieces.concat());
-    assert_eq!(in_pieces.map(|credit| credit.concat()), at_once);
+pub fn stream_control(pieces: &[&[u8]]) {
+    let mut decoder = ControlDecoder::default();
+    let in_pieces: Result<Vec<_>, _> = pieces.iter().map(|piece| decoder.decode(piece)).collect();
+    let at_once = ControlDecoder::default().decode(&pieces.concat());
+    assert_eq!(in_pieces.map(|credits| credits.concat()), at_once);
 }

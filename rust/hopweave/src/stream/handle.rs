@@ -10,14 +10,14 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use hopweave_proto::Id;
+use hopweave_proto::{Id, stream::INITIAL_WINDOW};
 use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     sync::OwnedSemaphorePermit,
     task::coop,
 };
 
-use super::{StreamError, flow::FIRST_WINDOW, pipe::Pipe};
+use super::{StreamError, buffer::Buffer};
 use crate::{
     budget::{Budget, KIB},
     lock::Lock,
@@ -35,12 +35,12 @@ pub(super) const MIN_UNSENT: usize = 4 * KIB;
 /// `shutdown` has returned may lose what was written, and the other end reads an error.
 pub struct Stream {
     ends: Ends,
-    pipes: Arc<Pipes>,
-    /// Which of the pipes it reads.
+    buffers: Arc<Buffers>,
+    /// The index of the buffer that this end reads.
     side: usize,
 }
 
-/// Who is at the ends of a stream, as one of them sees it.
+/// The local and the remote user of a stream, and whether the route between them is slow.
 #[derive(Clone)]
 pub(super) struct Ends {
     pub user: Id,
@@ -48,47 +48,51 @@ pub(super) struct Ends {
     pub slow: Arc<AtomicBool>,
 }
 
-/// Both directions of a stream, which count towards the node's limit for as long as they last.
-pub(super) struct Pipes {
-    both: [Lock<Pipe>; 2],
-    _place: OwnedSemaphorePermit,
+/// Both directions of a stream. The stream counts towards the node's limit until they are dropped.
+pub(super) struct Buffers {
+    both: [Lock<Buffer>; 2],
+    _permit: OwnedSemaphorePermit,
 }
 
-impl Pipes {
-    /// Pipes between an app and the network, or if `local` between two apps.
-    pub fn new(budget: &Budget, place: OwnedSemaphorePermit, local: bool) -> Arc<Self> {
-        let unsent = if local { FIRST_WINDOW } else { MIN_UNSENT };
-        let incoming = Pipe::new(budget.lease(FIRST_WINDOW), true);
-        let outgoing = Pipe::new(budget.lease(unsent), local);
+impl Buffers {
+    /// Buffers between an app and the network, or if `local` between two apps.
+    pub fn new(budget: &Budget, permit: OwnedSemaphorePermit, local: bool) -> Arc<Self> {
+        let unsent = if local { INITIAL_WINDOW } else { MIN_UNSENT };
+        let incoming = Buffer::new(budget.lease(INITIAL_WINDOW), true);
+        let outgoing = Buffer::new(budget.lease(unsent), local);
         Arc::new(Self {
             both: [incoming, outgoing].map(Lock::new),
-            _place: place,
+            _permit: permit,
         })
     }
 
-    pub fn incoming(&self) -> &Lock<Pipe> {
+    pub fn incoming(&self) -> &Lock<Buffer> {
         &self.both[0]
     }
 
-    pub fn outgoing(&self) -> &Lock<Pipe> {
+    pub fn outgoing(&self) -> &Lock<Buffer> {
         &self.both[1]
     }
 
     /// Breaks the stream. What has arrived can still be read, unless its sender is blocked.
     pub fn fail(&self, error: StreamError) {
-        for pipe in &self.both {
+        for buffer in &self.both {
             match error {
-                StreamError::Blocked => pipe.lock().discard(error),
-                _ => pipe.lock().fail(error),
+                StreamError::Blocked => buffer.lock().discard(error),
+                _ => buffer.lock().fail(error),
             }
         }
     }
 }
 
 impl Stream {
-    pub(super) fn new(ends: Ends, pipes: Arc<Pipes>) -> Self {
+    pub(super) fn new(ends: Ends, buffers: Arc<Buffers>) -> Self {
         let side = 0;
-        Self { ends, pipes, side }
+        Self {
+            ends,
+            buffers,
+            side,
+        }
     }
 
     /// The other end of a stream between two users of one node.
@@ -100,7 +104,7 @@ impl Stream {
                 peer: user,
                 slow,
             },
-            pipes: self.pipes.clone(),
+            buffers: self.buffers.clone(),
             side: 1 - self.side,
         }
     }
@@ -120,12 +124,12 @@ impl Stream {
         self.ends.slow.load(Ordering::Relaxed)
     }
 
-    fn source(&self) -> &Lock<Pipe> {
-        &self.pipes.both[self.side]
+    fn source(&self) -> &Lock<Buffer> {
+        &self.buffers.both[self.side]
     }
 
-    fn sink(&self) -> &Lock<Pipe> {
-        &self.pipes.both[1 - self.side]
+    fn sink(&self) -> &Lock<Buffer> {
+        &self.buffers.both[1 - self.side]
     }
 }
 
@@ -136,15 +140,15 @@ impl AsyncRead for Stream {
         buf: &mut ReadBuf,
     ) -> Poll<io::Result<()>> {
         let turn = ready!(coop::poll_proceed(cx));
-        let mut pipe = self.source().lock();
-        if pipe.is_empty() && buf.remaining() > 0 {
-            let Some(end) = pipe.end() else {
-                pipe.wake_reader_later(cx.waker());
+        let mut buffer = self.source().lock();
+        if buffer.is_empty() && buf.remaining() > 0 {
+            let Some(end) = buffer.end() else {
+                buffer.wake_reader_later(cx.waker());
                 return Poll::Pending;
             };
             end?;
         }
-        while let Some(bytes) = pipe.take(buf.remaining()) {
+        while let Some(bytes) = buffer.take(buf.remaining()) {
             buf.put_slice(&bytes);
         }
         turn.made_progress();
@@ -165,9 +169,9 @@ impl AsyncWrite for Stream {
     }
 
     fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<()>> {
-        let mut pipe = self.sink().lock();
-        pipe.finish();
-        pipe.poll_confirmed(cx.waker()).map_err(Into::into)
+        let mut buffer = self.sink().lock();
+        buffer.finish();
+        buffer.poll_confirmed(cx.waker()).map_err(Into::into)
     }
 }
 

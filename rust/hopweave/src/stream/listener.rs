@@ -1,4 +1,4 @@
-//! Taking calls.
+//! Listening on ports, and accepting streams.
 
 use std::collections::BTreeMap;
 
@@ -8,11 +8,10 @@ use tokio::sync::{mpsc, oneshot};
 use super::{Stream, StreamError};
 use crate::lock::Lock;
 
-/// Where the answer to a call is given. To drop it is to refuse.
-pub(super) type Reply = oneshot::Sender<Result<(), StreamError>>;
+/// Tells whoever opens a stream whether it is accepted. Dropping the sender refuses the stream.
+pub(super) type AcceptSender = oneshot::Sender<Result<(), StreamError>>;
 
-/// Where the answer to a call arrives.
-pub(crate) type Answer = oneshot::Receiver<Result<(), StreamError>>;
+pub(crate) type AcceptReceiver = oneshot::Receiver<Result<(), StreamError>>;
 
 /// The calls to one port. Dropping it frees the port, and leaves accepted streams alone.
 #[derive(Debug)]
@@ -31,7 +30,7 @@ impl Listener {
 #[must_use = "dropping a call refuses it"]
 pub struct Incoming {
     // Dropped before the stream, so that the caller sees a refusal and not an abort.
-    reply: Reply,
+    reply: AcceptSender,
     stream: Stream,
 }
 
@@ -56,12 +55,12 @@ impl Incoming {
     pub fn refuse(self) {}
 }
 
-/// Says whether a user takes calls from a peer. It runs in the router's task, so a call that it
-/// refuses never holds a stream's place or keeps its session from being idle.
-pub(crate) type Screen = Box<dyn Fn(Pair) -> bool + Send>;
+/// Says whether a user accepts streams from a peer. The filter runs in the router's task, so a
+/// refused stream never counts towards the limit or keeps its session from being idle.
+pub(crate) type AcceptFilter = Box<dyn Fn(Pair) -> bool + Send>;
 
-/// By user, or with none for every user, and port.
-type Ports = BTreeMap<(Option<Id>, u16), (mpsc::Sender<Incoming>, Screen)>;
+/// Listeners by user and port. A user of `None` stands for every user.
+type Ports = BTreeMap<(Option<Id>, u16), (mpsc::Sender<Incoming>, AcceptFilter)>;
 
 /// A node's listeners, or `None` once it has stopped.
 pub(crate) struct Listeners(Lock<Option<Ports>>);
@@ -75,34 +74,34 @@ impl Listeners {
         &self,
         user: Option<Id>,
         port: u16,
-        screen: Screen,
+        filter: AcceptFilter,
     ) -> Result<Listener, StreamError> {
         let mut ports = self.0.lock();
         let ports = ports.as_mut().ok_or(StreamError::Stopped)?;
-        ports.retain(|_, (calls, _)| !calls.is_closed());
+        ports.retain(|_, (queue, _)| !queue.is_closed());
         if ports.contains_key(&(user, port)) {
             return Err(StreamError::PortInUse);
         }
-        let (calls, listener) = mpsc::channel(STREAMS.most);
-        ports.insert((user, port), (calls, screen));
+        let (queue, listener) = mpsc::channel(STREAMS.most);
+        ports.insert((user, port), (queue, filter));
         Ok(Listener(listener))
     }
 
-    /// Hands the called end of a stream to whoever listens.
-    pub fn ring(&self, port: u16, stream: Stream) -> Result<Answer, StreamError> {
+    /// Offers the accepting end of a stream to the port's listener.
+    pub fn offer(&self, port: u16, stream: Stream) -> Result<AcceptReceiver, StreamError> {
         let ports = self.0.lock();
         let (user, peer) = (stream.user(), stream.peer());
-        let (calls, screen) = [Some(user), None]
+        let (queue, filter) = [Some(user), None]
             .into_iter()
             .filter_map(|user| ports.as_ref()?.get(&(user, port)))
-            .find(|(calls, _)| !calls.is_closed())
+            .find(|(queue, _)| !queue.is_closed())
             .ok_or(StreamError::NotListening)?;
-        if !screen(Pair { user, peer }) {
+        if !filter(Pair { user, peer }) {
             return Err(StreamError::Refused);
         }
-        let (reply, answer) = oneshot::channel();
-        let queued = calls.try_send(Incoming { reply, stream });
-        queued.map(|()| answer).map_err(|_| StreamError::Busy)
+        let (reply, accepted) = oneshot::channel();
+        let queued = queue.try_send(Incoming { reply, stream });
+        queued.map(|()| accepted).map_err(|_| StreamError::Busy)
     }
 
     pub fn remove_user(&self, user: Id) {

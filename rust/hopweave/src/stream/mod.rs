@@ -1,10 +1,12 @@
 //! Streams for apps: QUIC from end to end, over a route group.
 //!
-//! An app holds a [`Stream`], which is two [`pipe`]s. Their other ends are in the router's task,
-//! where the [`Switchboard`] has a [`session`] for each route group, and the session a [`flow`] for
-//! each stream. So a packet meets no queue, lock or other task between QUIC and the router.
+//! An app holds a [`Stream`], which is a [`buffer`] each way. The buffers' other ends are in the
+//! router's task, where [`StreamSessions`] has a [`session`] for each route group, and each session
+//! a [`flow`] for each stream. No queue, lock or task stands between QUIC and the router.
 
+mod buffer;
 mod congestion;
+mod control;
 mod error;
 mod flow;
 #[cfg(feature = "harness")]
@@ -12,12 +14,11 @@ pub(crate) mod fuzz;
 mod handle;
 mod listener;
 mod mux;
-mod notes;
 mod options;
-mod pipe;
 mod quic;
+mod resources;
 mod session;
-mod switchboard;
+mod sessions;
 #[cfg(test)]
 mod tests;
 mod wake;
@@ -29,6 +30,6 @@ pub use self::{
     options::DialOptions,
 };
 pub(crate) use self::{
-    listener::{Listeners, Screen},
-    switchboard::{Carrier, Switchboard},
+    listener::{AcceptFilter, Listeners},
+    sessions::{StreamSessions, Underlay},
 };

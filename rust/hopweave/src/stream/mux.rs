@@ -2,20 +2,25 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
+    mem,
     task::Context,
     time::Instant,
 };
 
-use hopweave_proto::{mesh::label::GroupId, wire::Malformed};
-use quinn_proto::{Connection, Dir, StreamEvent, StreamId};
+use hopweave_proto::{
+    mesh::label::GroupId,
+    stream::{ControlDecoder, Credit},
+    wire::Malformed,
+};
+use quinn_proto::{Connection, Dir, Side, StreamEvent, StreamId};
 
 use super::{
     Stream, StreamError,
-    flow::{self, Call, Flow, Sent},
+    control::ControlWriter,
+    flow::{self, Flow, OpenRequest, Sent},
     handle::{Ends, MIN_UNSENT},
-    notes::Notes,
     quic::{MAX_WINDOW, Quic},
-    switchboard::Commons,
+    resources::Resources,
 };
 use crate::budget::KIB;
 
@@ -25,16 +30,17 @@ const MAX_UNSENT: usize = 256 * KIB;
 pub(super) struct Mux {
     group: GroupId,
     pub ends: Ends,
-    /// Calls from this node that wait for a QUIC stream.
-    calls: VecDeque<Call>,
-    /// Calls to this node, with as much of the port as has come.
-    unnamed: BTreeMap<StreamId, Vec<u8>>,
+    /// Streams that this node opens, until QUIC allows another.
+    requests: VecDeque<OpenRequest>,
+    /// Streams that the peer has opened, with the bytes of the port number that have come so far.
+    awaiting_port: BTreeMap<StreamId, Vec<u8>>,
     flows: BTreeMap<StreamId, Flow>,
-    /// The streams that something has happened to.
-    stirred: BTreeSet<StreamId>,
+    /// The streams with work for the next [`drive`](Self::drive).
+    woken: BTreeSet<StreamId>,
     /// The flows that may have something to send, the next first.
     turns: VecDeque<StreamId>,
-    notes: Notes,
+    control: ControlWriter,
+    peer_control: ControlDecoder,
 }
 
 impl Mux {
@@ -42,57 +48,61 @@ impl Mux {
         Self {
             group,
             ends,
-            calls: VecDeque::new(),
-            unnamed: BTreeMap::new(),
+            requests: VecDeque::new(),
+            awaiting_port: BTreeMap::new(),
             flows: BTreeMap::new(),
-            stirred: BTreeSet::new(),
+            woken: BTreeSet::new(),
             turns: VecDeque::new(),
-            notes: Notes::default(),
+            control: ControlWriter::default(),
+            peer_control: ControlDecoder::default(),
         }
     }
 
     pub fn is_idle(&self) -> bool {
-        self.flows.is_empty() && self.calls.is_empty()
+        self.flows.is_empty() && self.requests.is_empty()
     }
 
-    pub fn call(&mut self, call: Call) {
-        self.calls.push_back(call);
+    pub fn handle_open(&mut self, request: OpenRequest) {
+        self.requests.push_back(request);
     }
 
-    pub fn stir(&mut self, stream: StreamId) {
-        self.stirred.insert(stream);
+    pub fn handle_wake(&mut self, stream: StreamId) {
+        self.woken.insert(stream);
     }
 
-    pub fn fail(self, error: StreamError) {
-        self.flows.into_values().for_each(|flow| flow.fail(error));
-        for call in self.calls {
-            let _ = call.reply.send(Err(error));
+    /// Ends every stream and request.
+    pub fn fail(&mut self, error: StreamError) {
+        self.turns.clear();
+        let flows = mem::take(&mut self.flows);
+        flows.into_values().for_each(|flow| flow.fail(error));
+        for request in self.requests.drain(..) {
+            let _ = request.reply.send(Err(error));
         }
     }
 
-    /// Forgets the calls that nobody waits for any more.
-    pub fn drop_abandoned_calls(&mut self, commons: &Commons) {
-        if !self.calls.is_empty() {
-            let waker = commons.wakeups.waker((self.group, None));
+    /// Forgets the requests that nobody waits for any more.
+    pub fn drop_abandoned_requests(&mut self, resources: &Resources) {
+        if !self.requests.is_empty() {
+            let waker = resources.wakeups.waker((self.group, None));
             let cx = &mut Context::from_waker(&waker);
-            (self.calls).retain_mut(|call| call.reply.poll_closed(cx).is_pending());
+            (self.requests).retain_mut(|request| request.reply.poll_closed(cx).is_pending());
         }
     }
 
-    pub fn on_event(&mut self, quic: &mut Connection, event: StreamEvent) {
+    pub fn handle_event(&mut self, quic: &mut Connection, event: StreamEvent) {
         match event {
             StreamEvent::Opened { dir } => {
                 while let Some(id) = quic.streams().accept(dir) {
                     if dir == Dir::Bi {
-                        self.unnamed.insert(id, Vec::new());
+                        self.awaiting_port.insert(id, Vec::new());
                     }
-                    self.stir(id);
+                    self.handle_wake(id);
                 }
             }
-            StreamEvent::Readable { id } => self.stir(id),
-            StreamEvent::Finished { id } => self.change(id, Flow::confirmed),
-            StreamEvent::Stopped { id, .. } => self.change(id, |flow| flow.stopped(quic)),
-            // Whatever waits for these is tried at every turn.
+            StreamEvent::Readable { id } => self.handle_wake(id),
+            StreamEvent::Finished { id } => self.change(id, Flow::handle_finished),
+            StreamEvent::Stopped { id, .. } => self.change(id, |flow| flow.handle_stopped(quic)),
+            // Blocked writes and opens are tried again at every turn anyway.
             StreamEvent::Writable { .. } | StreamEvent::Available { .. } => {}
         }
     }
@@ -100,61 +110,64 @@ impl Mux {
     fn change(&mut self, id: StreamId, change: impl FnOnce(&mut Flow)) {
         if let Some(flow) = self.flows.get_mut(&id) {
             change(flow);
-            self.stir(id);
+            self.handle_wake(id);
         }
     }
 
-    /// Does all but send data. It must wait until the peer has proved its key.
-    pub fn attend(
+    /// Opens, accepts and reads streams, and gives credit. Call it only after the handshake has
+    /// proved the peer's key. Sending data is left to [`feed`](Self::feed).
+    pub fn drive(
         &mut self,
         now: Instant,
         quic: &mut Quic,
-        commons: &Commons,
+        resources: &Resources,
     ) -> Result<(), Malformed> {
-        while !self.calls.is_empty()
+        while !self.requests.is_empty()
             && let Some(id) = quic.connection.streams().open(Dir::Bi)
-            && let Some(call) = self.calls.pop_front()
+            && let Some(request) = self.requests.pop_front()
         {
-            let waker = commons.wakeups.waker((self.group, Some(id)));
-            self.flows.insert(id, Flow::calling(id, call, waker, now));
-            self.stir(id);
+            let waker = resources.wakeups.waker((self.group, Some(id)));
+            self.flows
+                .insert(id, Flow::connecting(id, request, waker, now));
+            self.handle_wake(id);
         }
-        while let Some(id) = self.stirred.pop_first() {
+        while let Some(id) = self.woken.pop_first() {
             if id.dir() == Dir::Uni {
-                self.read_notes(&mut quic.connection, id)?;
+                self.read_control(&mut quic.connection, id)?;
             } else {
-                self.read_port(now, &mut quic.connection, id, commons)?;
-                self.attend_flow(now, &mut quic.connection, id)?;
+                self.read_port(now, &mut quic.connection, id, resources)?;
+                self.drive_flow(now, &mut quic.connection, id)?;
             }
         }
-        if self.notes.has_news() {
-            quic.expect(self.flows.values().map(Flow::window).sum());
-            quic.admit_notes();
-            self.notes.write(&mut quic.connection);
+        if self.control.has_pending() {
+            quic.grow_receive_window(self.flows.values().map(Flow::window).sum());
+            quic.allow_control_frames();
+            self.control.write(&mut quic.connection);
         }
         Ok(())
     }
 
-    fn read_notes(&mut self, quic: &mut Connection, id: StreamId) -> Result<(), Malformed> {
+    fn read_control(&mut self, quic: &mut Connection, id: StreamId) -> Result<(), Malformed> {
         let end = flow::read(quic, id, usize::MAX, |bytes| {
-            for (stream, limit) in self.notes.read(&bytes)? {
-                self.change(stream, |flow| flow.credited(limit));
+            for Credit { stream, limit } in self.peer_control.decode(&bytes)? {
+                let stream = StreamId::new(Side::Client, Dir::Bi, stream);
+                self.change(stream, |flow| flow.handle_credit(limit));
             }
             Ok(())
         })?;
-        // Notes last as long as their connection.
+        // A control stream must last as long as its connection.
         end.map_or(Ok(()), |_| Err(Malformed))
     }
 
-    /// Rings the listener, if this is a new call and its port has come.
+    /// Offers a new stream to its listener, once the port number has come.
     fn read_port(
         &mut self,
         now: Instant,
         quic: &mut Connection,
         id: StreamId,
-        commons: &Commons,
+        resources: &Resources,
     ) -> Result<(), Malformed> {
-        let Some(mut port) = self.unnamed.remove(&id) else {
+        let Some(mut port) = self.awaiting_port.remove(&id) else {
             return Ok(());
         };
         let end = flow::read(quic, id, size_of::<u16>() - port.len(), |bytes| {
@@ -162,51 +175,51 @@ impl Mux {
             Ok(())
         })?;
         let flow = match port[..] {
-            [high, low] => self.ring(now, id, u16::from_be_bytes([high, low]), commons),
+            [high, low] => self.offer(now, id, u16::from_be_bytes([high, low]), resources),
             _ if end.is_some() => Err(StreamError::Aborted),
             _ => {
-                self.unnamed.insert(id, port);
+                self.awaiting_port.insert(id, port);
                 return Ok(());
             }
         };
         match flow {
             Ok(flow) => drop(self.flows.insert(id, flow)),
-            Err(why) => flow::turn_away(quic, id, why),
+            Err(why) => flow::reject(quic, id, why),
         }
         Ok(())
     }
 
-    fn ring(
+    fn offer(
         &self,
         now: Instant,
         id: StreamId,
         port: u16,
-        commons: &Commons,
+        resources: &Resources,
     ) -> Result<Flow, StreamError> {
-        let pipes = commons.pipes(&commons.inbound, false)?;
-        let stream = Stream::new(self.ends.clone(), pipes.clone());
-        let answer = commons.listeners.ring(port, stream)?;
-        let waker = commons.wakeups.waker((self.group, Some(id)));
-        Ok(Flow::ringing(id, pipes, answer, waker, now))
+        let buffers = resources.inbound_buffers()?;
+        let stream = Stream::new(self.ends.clone(), buffers.clone());
+        let decision = resources.listeners.offer(port, stream)?;
+        let waker = resources.wakeups.waker((self.group, Some(id)));
+        Ok(Flow::pending_accept(id, buffers, decision, waker, now))
     }
 
-    fn attend_flow(
+    fn drive_flow(
         &mut self,
         now: Instant,
         quic: &mut Connection,
         id: StreamId,
     ) -> Result<(), Malformed> {
-        // The streams of one path have no use for more than it holds between them.
+        // The streams share one path, so together they need no more window than the path holds.
         let ceiling = 2 * MAX_WINDOW / self.flows.len().max(2);
         let Some(flow) = self.flows.get_mut(&id) else {
             return Ok(());
         };
-        if let Some(limit) = flow.attend(now, quic, ceiling)? {
-            self.notes.grant(id, limit);
+        if let Some(limit) = flow.drive(now, quic, ceiling)? {
+            self.control.grant(id, limit);
         }
         if flow.is_over() {
             self.flows.remove(&id);
-            self.notes.forget(id);
+            self.control.forget(id);
             self.turns.retain(|&other| other != id);
         } else if !self.turns.contains(&id) {
             self.turns.push_back(id);
@@ -219,15 +232,15 @@ impl Mux {
         if self.turns.is_empty() {
             return false;
         }
-        let buffer = (quic.window() / self.turns.len()).clamp(MIN_UNSENT, MAX_UNSENT);
-        let (mut room, mut fed) = (quic.appetite(), false);
-        while room > 0
+        let capacity = (quic.window() / self.turns.len()).clamp(MIN_UNSENT, MAX_UNSENT);
+        let (mut quota, mut fed) = (quic.send_quota(), false);
+        while quota > 0
             && let Some(id) = self.turns.pop_front()
             && let Some(flow) = self.flows.get_mut(&id)
         {
-            match flow.send(&mut quic.connection, room, buffer) {
+            match flow.send(&mut quic.connection, quota, capacity) {
                 Sent::Bytes(count) => {
-                    (room, fed) = (room.saturating_sub(count), true);
+                    (quota, fed) = (quota.saturating_sub(count), true);
                     self.turns.push_back(id);
                 }
                 Sent::Nothing => {}
@@ -238,7 +251,7 @@ impl Mux {
             }
         }
         if fed {
-            quic.fed();
+            quic.mark_fed();
         }
         fed
     }

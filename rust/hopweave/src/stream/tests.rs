@@ -7,14 +7,14 @@ use std::{
 };
 
 use bytes::Bytes;
-use hopweave_proto::{Id, mesh::Metric, sign::Keypair, wire::Malformed};
+use hopweave_proto::{Id, mesh::Metric, sign::Keypair, stream::INITIAL_WINDOW, wire::Malformed};
 use quinn_proto::Dir;
 use tokio::sync::{Semaphore, oneshot};
 
 use super::{
-    flow::{FIRST_WINDOW, Flow},
-    handle::Pipes,
-    quic::{Port, Quic},
+    flow::Flow,
+    handle::Buffers,
+    quic::{Quic, SessionEndpoint},
 };
 use crate::{budget::Budget, net::Credentials};
 
@@ -23,11 +23,13 @@ fn user(seed: u8) -> Credentials {
 }
 
 fn packets(now: Instant, quic: &mut Quic) -> Vec<Bytes> {
-    let mut packets = Vec::new();
-    let sink = &mut |packet: &[u8]| packets.push(Bytes::copy_from_slice(packet));
-    quic.tick(now);
-    quic.transmit(now, &mut Vec::new(), sink);
-    packets
+    quic.handle_timeout(now);
+    let mut buffer = Vec::new();
+    let next = || {
+        let length = quic.poll_output(now, &mut buffer)?;
+        Some(Bytes::copy_from_slice(&buffer[..length]))
+    };
+    std::iter::from_fn(next).collect()
 }
 
 struct Pair {
@@ -41,9 +43,9 @@ impl Pair {
     fn new(caller_as: Id, called_as: Id) -> Self {
         let (now, path, budget) = (Instant::now(), Metric::default(), &budget());
         let mut caller = Quic::dial(now, &user(1), called_as, path, budget).unwrap();
-        let port = Port::answering(&user(2), caller_as, path).unwrap();
+        let endpoint = SessionEndpoint::server(&user(2), caller_as, path).unwrap();
         let first = packets(now, &mut caller).remove(0);
-        let called = port.accept(now, first, budget).unwrap();
+        let called = endpoint.accept(now, first, budget).unwrap();
         let mut pair = Self {
             caller,
             called,
@@ -61,8 +63,8 @@ impl Pair {
         } = self;
         for _ in 0..10 {
             *now += Duration::from_millis(10);
-            (packets(*now, called).into_iter()).for_each(|it| caller.receive(*now, it));
-            (packets(*now, caller).into_iter()).for_each(|it| called.receive(*now, it));
+            (packets(*now, called).into_iter()).for_each(|it| caller.handle_packet(*now, it));
+            (packets(*now, caller).into_iter()).for_each(|it| called.handle_packet(*now, it));
         }
     }
 
@@ -84,11 +86,11 @@ fn whoever_holds_a_route_cannot_stand_in_for_either_user() {
 fn a_peer_may_send_its_credit_and_not_a_byte_more() {
     let mut pair = Pair::new(user(1).id, user(2).id);
     let id = pair.caller.connection.streams().open(Dir::Bi).unwrap();
-    let place = Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap();
-    let (pipes, (_reply, answer)) = (Pipes::new(&budget(), place, false), oneshot::channel());
-    let mut flow = Flow::ringing(id, pipes, answer, Waker::noop().clone(), pair.now);
+    let permit = Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap();
+    let (buffers, (_reply, answer)) = (Buffers::new(&budget(), permit, false), oneshot::channel());
+    let mut flow = Flow::pending_accept(id, buffers, answer, Waker::noop().clone(), pair.now);
 
-    for (count, outcome) in [(FIRST_WINDOW, Ok(None)), (1, Err(Malformed))] {
+    for (count, outcome) in [(INITIAL_WINDOW, Ok(None)), (1, Err(Malformed))] {
         let written = pair
             .caller
             .connection
@@ -97,7 +99,7 @@ fn a_peer_may_send_its_credit_and_not_a_byte_more() {
         assert_eq!(written, Ok(count));
         pair.settle();
         assert_eq!(
-            flow.attend(pair.now, &mut pair.called.connection, FIRST_WINDOW),
+            flow.drive(pair.now, &mut pair.called.connection, INITIAL_WINDOW),
             outcome
         );
     }

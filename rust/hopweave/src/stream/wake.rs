@@ -13,34 +13,34 @@ use tokio::sync::Notify;
 
 use crate::lock::Lock;
 
-/// A session, and one of its streams or the calls that have none yet.
-pub(super) type Subject = (GroupId, Option<StreamId>);
+/// A session and one of its streams. `None` stands for the requests that have no stream yet.
+pub(super) type WakeTarget = (GroupId, Option<StreamId>);
 
 #[derive(Default)]
 pub(super) struct Wakeups {
-    subjects: Lock<BTreeSet<Subject>>,
+    targets: Lock<BTreeSet<WakeTarget>>,
     any: Notify,
 }
 
 impl Wakeups {
-    pub fn waker(self: &Arc<Self>, subject: Subject) -> Waker {
-        Arc::new(Bell(self.clone(), subject)).into()
+    pub fn waker(self: &Arc<Self>, target: WakeTarget) -> Waker {
+        Arc::new(TargetWaker(self.clone(), target)).into()
     }
 
     pub async fn wait(&self) {
         self.any.notified().await;
     }
 
-    pub fn take(&self) -> BTreeSet<Subject> {
-        mem::take(&mut self.subjects.lock())
+    pub fn take(&self) -> BTreeSet<WakeTarget> {
+        mem::take(&mut self.targets.lock())
     }
 }
 
-struct Bell(Arc<Wakeups>, Subject);
+struct TargetWaker(Arc<Wakeups>, WakeTarget);
 
-impl Wake for Bell {
+impl Wake for TargetWaker {
     fn wake(self: Arc<Self>) {
-        self.0.subjects.lock().insert(self.1);
+        self.0.targets.lock().insert(self.1);
         self.0.any.notify_one();
     }
 }

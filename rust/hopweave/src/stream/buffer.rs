@@ -11,13 +11,13 @@ use bytes::Bytes;
 use super::{StreamError, quic::MAX_PACKET};
 use crate::budget::{KIB, Lease};
 
-/// Smaller pieces are copied together. One that is kept may keep its whole packet alive.
+/// Pieces under this size are copied together, since a kept piece keeps its whole packet alive.
 const KEEP_FROM: usize = MAX_PACKET / 2;
 
 /// The most that one write takes, so that the reader is never locked out for long.
 const MAX_WRITE: usize = 64 * KIB;
 
-pub(super) struct Pipe {
+pub(super) struct Buffer {
     chunks: VecDeque<Bytes>,
     /// Small pieces, which come after `chunks`.
     tail: Vec<u8>,
@@ -26,10 +26,10 @@ pub(super) struct Pipe {
     capacity: usize,
     lease: Lease,
     state: State,
-    /// Whether the reader is an app, so that what is in the pipe has arrived.
+    /// Whether the reader is an app, in which case buffered bytes count as arrived.
     at_destination: bool,
     reader: Option<Waker>,
-    /// With the count of bytes taken that it waits for.
+    /// The writer's waker, and the value of `taken` that the writer waits for.
     writer: Option<(Waker, u64)>,
 }
 
@@ -38,12 +38,12 @@ enum State {
     Open,
     /// The writer has no more.
     Finished,
-    /// And the reader's node has it all.
+    /// The writer has finished, and the reader's node has every byte.
     Confirmed,
     Failed(StreamError),
 }
 
-impl Pipe {
+impl Buffer {
     pub fn new(lease: Lease, at_destination: bool) -> Self {
         Self {
             chunks: VecDeque::new(),
@@ -85,12 +85,12 @@ impl Pipe {
         self.capacity
     }
 
-    /// Wakes `waker` when there is something to take, or the pipe ends.
+    /// Wakes `waker` when there is something to take, or the buffer ends.
     pub fn wake_reader_later(&mut self, waker: &Waker) {
         self.reader = Some(waker.clone());
     }
 
-    /// Wakes `waker` when `taken` bytes have been taken in all, or the pipe ends.
+    /// Wakes `waker` when `taken` bytes have been taken in all, or the buffer ends.
     pub fn wake_writer_at(&mut self, waker: &Waker, taken: u64) {
         self.writer = Some((waker.clone(), taken));
     }
@@ -190,7 +190,7 @@ impl Pipe {
         }
     }
 
-    /// Puts an error after the data, unless that is complete.
+    /// Puts an error after the data, unless the data is complete.
     pub fn fail(&mut self, error: StreamError) {
         if matches!(self.state, State::Open | State::Finished) {
             self.enter(State::Failed(error));
@@ -220,32 +220,32 @@ mod tests {
     use super::*;
     use crate::budget::Budget;
 
-    fn pipe() -> Pipe {
+    fn buffer() -> Buffer {
         let budget = Budget::new(STREAM_MEMORY, &Default::default());
-        Pipe::new(budget.lease(64 * KIB), true)
+        Buffer::new(budget.lease(64 * KIB), true)
     }
 
     #[test]
     fn small_and_large_pieces_keep_their_order() {
-        let (mut pipe, mut sent) = (pipe(), Vec::<u8>::new());
+        let (mut buffer, mut sent) = (buffer(), Vec::<u8>::new());
         for (byte, size) in [1, KEEP_FROM, 7, KEEP_FROM - 1, 0, 3]
             .into_iter()
             .enumerate()
         {
             let piece = vec![byte as u8; size];
             sent.extend(&piece);
-            pipe.push(&piece.into());
+            buffer.push(&piece.into());
         }
-        let taken: Vec<u8> = std::iter::from_fn(|| pipe.take(1000)).flatten().collect();
+        let taken: Vec<u8> = std::iter::from_fn(|| buffer.take(1000)).flatten().collect();
         assert_eq!(taken, sent);
     }
 
     #[test]
     fn data_that_is_cut_short_never_ends_cleanly() {
-        let mut pipe = pipe();
-        pipe.push(&Bytes::from_static(b"unread"));
-        pipe.finish();
-        pipe.discard(StreamError::Blocked);
-        assert_eq!(pipe.end(), Some(Err(StreamError::Blocked)));
+        let mut buffer = buffer();
+        buffer.push(&Bytes::from_static(b"unread"));
+        buffer.finish();
+        buffer.discard(StreamError::Blocked);
+        assert_eq!(buffer.end(), Some(Err(StreamError::Blocked)));
     }
 }
