@@ -6,10 +6,11 @@
 //! This crate is internal and makes no promise of stability. Depend on `hopweave`.
 
 mod backoff;
+pub mod ble;
 mod features;
 mod id;
 pub mod limits;
-mod link;
+pub mod link;
 pub mod mail;
 pub mod mesh;
 mod path_choice;

@@ -1,4 +1,13 @@
-//! What the protocols know about the connections beneath them.
+//! The link layer: what routing knows of a connection, and the protocols that run beneath it.
+//!
+//! `docs/wire/links.md` has the bytes.
+
+pub mod beacon;
+pub mod fragment;
+pub mod framing;
+pub mod hello;
+pub mod resolver;
+pub mod retry;
 
 use std::sync::Arc;
 
