@@ -1,8 +1,27 @@
-//! Waiting for a deadline, and between attempts.
+//! Time for the drivers: the protocols' clock, deadlines, and pauses between attempts.
 
 use std::{future::pending, time::Duration};
 
+use hopweave_proto::{Backoff, Time, link::retry};
 use tokio::time::Instant;
+
+/// Converts between tokio's time and a state machine's.
+#[derive(Clone, Copy)]
+pub(crate) struct Clock(Instant);
+
+impl Clock {
+    pub fn start() -> Self {
+        Self(Instant::now())
+    }
+
+    pub fn now(self) -> Time {
+        Time::ZERO + self.0.elapsed()
+    }
+
+    pub fn instant(self, time: Time) -> Instant {
+        self.0 + (time - Time::ZERO)
+    }
+}
 
 /// Sleeps until the deadline, or for ever if there is none.
 pub(crate) async fn sleep_until(deadline: Option<Instant>) {
@@ -12,31 +31,8 @@ pub(crate) async fn sleep_until(deadline: Option<Instant>) {
     }
 }
 
-/// Pauses that double, with jitter so that nodes that failed together do not retry together.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Backoff(Duration);
-
-impl Backoff {
-    const FIRST: Duration = Duration::from_millis(250);
-
-    /// What lasted this long had worked, and its end starts a new series of pauses.
-    const STABLE: Duration = Duration::from_secs(10);
-
-    pub fn new() -> Self {
-        Self(Self::FIRST)
-    }
-
-    /// The next pause, which is never more than `longest`.
-    pub fn next(&mut self, longest: Duration) -> Duration {
-        let pause = self.0.min(longest);
-        self.0 = pause * 2;
-        pause.mul_f64(rand::random_range(0.75..=1.0))
-    }
-
-    /// Starts afresh if what began at `start` has lasted.
-    pub fn forgive_if_stable(&mut self, start: Instant) {
-        if start.elapsed() >= Self::STABLE {
-            *self = Self::new();
-        }
-    }
+/// The pause before another attempt, now that the attempt that began at `started` has ended.
+pub(crate) fn retry_pause(backoff: &mut Backoff, started: Instant) -> Duration {
+    retry::reset_if_stable(backoff, started.elapsed());
+    retry::jittered(backoff, &mut rand::rng())
 }

@@ -6,7 +6,6 @@
 
 mod address;
 pub mod ble;
-pub mod conformance;
 mod discovery;
 pub mod memory;
 mod plugin;
@@ -19,6 +18,8 @@ pub use hopweave_proto::Speed;
 pub use plugin::{Link, LinkInfo, MAX_ADDRESS, MIN_DATAGRAM, Receiver, TransmitError};
 pub(crate) use plugin::{Listener, Polled};
 pub use status::{LinkError, LinkFault, LinkId, LinkState, LinkStatus, LinkWarning, WarningKind};
+
+pub use crate::net::conformance;
 
 /// Has the manual's link compiled and run as a test.
 #[cfg(doctest)]

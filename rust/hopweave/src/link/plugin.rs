@@ -56,8 +56,7 @@ pub trait Link: Send + Sync + 'static {
 
 /// A link of the library's own, which has work to do between the node's calls.
 pub(crate) trait Polled: Link {
-    /// Does that work. It follows each [`Receiver::ready`], and precedes the datagrams that were
-    /// waiting.
+    /// The worker calls this after each [`Receiver::ready`], before it transmits what is queued.
     fn poll(&self);
 }
 

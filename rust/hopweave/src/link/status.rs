@@ -2,6 +2,8 @@
 
 use std::io;
 
+use tokio::runtime::Handle;
+
 /// Names a link for as long as its node runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct LinkId(pub(crate) u64);
@@ -71,6 +73,11 @@ impl From<io::Error> for LinkFault {
             _ => Self::failed(error.to_string()),
         }
     }
+}
+
+/// The runtime that a link of the library's own is started in.
+pub(super) fn runtime() -> Result<Handle, LinkFault> {
+    Handle::try_current().map_err(|error| LinkFault::failed(error.to_string()))
 }
 
 /// A part of a link does not work, while the rest goes on. Each is reported once.

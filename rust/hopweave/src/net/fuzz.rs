@@ -3,20 +3,24 @@
 use std::time::Duration;
 
 use bytes::Bytes;
-use hopweave_proto::wire::MAX_FRAME;
-use tokio::time::Instant;
-
-use super::{
-    find::Beacon,
-    neighbour::{frames::Decoder, hello::Hello, tls::parse_key},
-    plugin::fragment::{MAX_PACKET, Reassembly},
+use hopweave_proto::{
+    Time,
+    link::{
+        beacon::Beacon,
+        fragment::{MAX_PACKET, Reassembly},
+        framing::Decoder,
+        hello::Hello,
+    },
+    wire::MAX_FRAME,
 };
+
+use super::quic::tls::parse_key;
 
 /// Takes each piece for a datagram from one address of a plugin, a second after the last.
 pub fn datagrams(pieces: &[&[u8]]) {
-    let (mut reassembly, mut now) = (Reassembly::default(), Instant::now());
+    let (mut reassembly, mut now) = (Reassembly::default(), Time::ZERO);
     for piece in pieces {
-        now += Duration::from_secs(1);
+        now = now + Duration::from_secs(1);
         if let Some(beacon) = Beacon::decode(piece) {
             assert!(piece.starts_with(&beacon.encode()));
         }

@@ -1,32 +1,32 @@
-//! Joins the machine to a radio, and shows the two to the node as a link.
+//! Drives the Bluetooth state machine with a radio, and shows the two to the node as a link.
 //!
-//! Everything happens on the link's worker, which is what keeps a radio's panics and blocking from
-//! the rest of the node. Reports and the timer only queue and wake it.
+//! Everything happens on the link's worker, which isolates the node from a radio's panics and
+//! blocking. The radio's reports and the timer only wake the worker.
 
 use std::{collections::VecDeque, mem, sync::Arc};
 
 use hopweave_proto::{
     PowerProfile, Speed,
+    ble::{Alias, MAX_RECORD, Machine, Output, Role, SendError},
     limits::{BLE_REPORTS, BLE_VALUE, Refusals},
 };
-use rand::rngs::StdRng;
-use tokio::{runtime::Handle, sync::watch, time::Instant};
+use tokio::{sync::watch, time::Instant};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{
-    Radio, RadioReceiver,
-    machine::{Action, Alias, Clock, MAX_RECORD, Machine, Role},
-    radio::Report,
-};
+use super::radio::{Radio, RadioReceiver, Report};
 use crate::{
-    link::{Link, LinkFault, LinkInfo, MAX_ADDRESS, Polled, Receiver, TransmitError, WarningKind},
+    link::{
+        Link, LinkFault, LinkInfo, MAX_ADDRESS, Polled, Receiver, TransmitError, WarningKind,
+        status::runtime,
+    },
     lock::Lock,
-    wait::sleep_until,
+    wait::{Clock, sleep_until},
 };
 
 pub(crate) struct BleLink {
     radio: Arc<dyn Radio>,
     refusals: Refusals,
+    clock: Clock,
     /// Only the worker takes this lock, so a call to the radio under it keeps nobody waiting.
     state: Lock<State>,
 }
@@ -40,7 +40,7 @@ struct State {
 struct Run {
     node: Receiver,
     reports: Arc<Lock<VecDeque<Report>>>,
-    alarm: watch::Sender<Option<Instant>>,
+    deadline: watch::Sender<Option<Instant>>,
     /// The parts whose failure has been reported.
     warned: Vec<&'static str>,
     _timer: AbortOnDropHandle<()>,
@@ -48,53 +48,70 @@ struct Run {
 
 impl BleLink {
     pub fn new(radio: Arc<dyn Radio>, refusals: &Refusals) -> Self {
-        Self::with_rng(radio, refusals, rand::make_rng())
+        Self::with_seed(radio, refusals, rand::random())
     }
 
-    pub(super) fn with_rng(radio: Arc<dyn Radio>, refusals: &Refusals, rng: StdRng) -> Self {
-        let machine = Machine::new(rng, Instant::now(), refusals.clone());
+    pub(super) fn with_seed(radio: Arc<dyn Radio>, refusals: &Refusals, seed: [u8; 32]) -> Self {
+        let clock = Clock::start();
+        let machine = Machine::new(seed, refusals.clone(), clock.now());
         Self {
             radio,
             refusals: refusals.clone(),
+            clock,
             state: Lock::new(State { machine, run: None }),
         }
     }
 
-    fn step(&self, State { machine, run }: &mut State) {
+    fn drive(&self, State { machine, run }: &mut State) {
         let Some(run) = run else { return };
-        let mut clock = Clock::at(Instant::now());
+        let now = self.clock.now();
         let reports = mem::take(&mut *run.reports.lock());
         for report in reports {
-            machine.on_report(report, clock.now);
+            machine.handle_report(&report, now);
+            match report {
+                Report::Up => run.node.link_up(),
+                Report::Down(fault) => run.node.link_down(fault),
+                Report::AdvertFailed(fault) if machine.is_up() => run.warn("advertising", fault),
+                Report::ScanFailed(fault) if machine.is_up() => run.warn("scanning", fault),
+                _ => {}
+            }
         }
-        machine.advance(&mut clock);
-        while let Some(action) = machine.next_action() {
-            self.perform(action, run);
-        }
-        machine.flush(&mut clock, |role, address: &str, value: &[u8]| match role {
-            Role::Central => self.radio.write(address, value),
-            Role::Peripheral => self.radio.notify(address, value),
-        });
-        (run.alarm).send_if_modified(|alarm| mem::replace(alarm, clock.next_step) != *alarm);
+        machine.handle_timeout(now);
+        self.drain_outputs(machine, &run.node);
+        let next = machine.poll_timeout().map(|at| self.clock.instant(at));
+        (run.deadline).send_if_modified(|deadline| mem::replace(deadline, next) != next);
     }
 
-    fn perform(&self, action: Action, Run { node, warned, .. }: &mut Run) {
-        match action {
-            Action::Advertise(tag) => self.radio.advertise(&tag),
-            Action::Scan(on) => self.radio.scan(on),
-            Action::Connect(address) => self.radio.connect(&address),
-            Action::Disconnect(address) => self.radio.disconnect(&address),
-            Action::Up => node.link_up(),
-            Action::Down(fault) => node.link_down(fault),
-            Action::Warn(part, fault) => {
-                if !warned.contains(&part) {
-                    warned.push(part);
-                    node.0.warn(WarningKind::Discovery, part, fault);
+    fn drain_outputs(&self, machine: &mut Machine, node: &Receiver) {
+        while let Some(output) = machine.poll_output() {
+            match output {
+                Output::Advertise(tag) => self.radio.advertise(&tag),
+                Output::Scan(on) => self.radio.scan(on),
+                Output::Connect(address) => self.radio.connect(&address),
+                Output::Disconnect(address) => self.radio.disconnect(&address),
+                Output::Send(value) => {
+                    let sent = match value.role {
+                        Role::Central => self.radio.write(&value.address, &value.bytes),
+                        Role::Peripheral => self.radio.notify(&value.address, &value.bytes),
+                    };
+                    // Any other error is a lost value, which is sent again or ends in a time-out.
+                    if sent == Err(TransmitError::Full) {
+                        machine.handle_full(value);
+                    }
                 }
+                Output::PeerUp(peer) => node.address_up(&link_address(peer)),
+                Output::PeerDown(peer) => node.address_down(&link_address(peer)),
+                Output::Datagram(peer, datagram) => node.receive(&link_address(peer), &datagram),
             }
-            Action::Joined(peer) => node.address_up(&link_address(peer)),
-            Action::Left(peer) => node.address_down(&link_address(peer)),
-            Action::Datagram(peer, datagram) => node.receive(&link_address(peer), &datagram),
+        }
+    }
+}
+
+impl Run {
+    fn warn(&mut self, part: &'static str, fault: LinkFault) {
+        if !self.warned.contains(&part) {
+            self.warned.push(part);
+            self.node.0.warn(WarningKind::Discovery, part, fault);
         }
     }
 }
@@ -109,8 +126,8 @@ impl Link for BleLink {
     }
 
     fn start(&self, node: Receiver) -> Result<(), LinkFault> {
-        let runtime = Handle::try_current().map_err(|it| LinkFault::failed(it.to_string()))?;
-        let (reports, (alarm, alarms)) = (Arc::default(), watch::channel(None));
+        let runtime = runtime()?;
+        let (reports, (deadline, deadlines)) = (Arc::default(), watch::channel(None));
         let (queue, waker) = (Arc::downgrade(&reports), Arc::downgrade(&node.0));
         let refusals = self.refusals.clone();
         self.radio.start(RadioReceiver::new(move |report| {
@@ -124,22 +141,26 @@ impl Link for BleLink {
         }
         let mut state = self.state.lock();
         state.run = Some(Run {
-            _timer: AbortOnDropHandle::new(runtime.spawn(ring(alarms, node.clone()))),
+            _timer: AbortOnDropHandle::new(runtime.spawn(run_timer(deadlines, node.clone()))),
             node,
             reports,
-            alarm,
+            deadline,
             warned: Vec::new(),
         });
-        self.step(&mut state);
+        self.drive(&mut state);
         Ok(())
     }
 
-    /// Room comes only from a poll, and the node offers what it holds after each.
+    /// Only a poll makes room, and the node tries again after each poll, so `ready` is not needed.
     fn transmit(&self, to: &str, datagram: &[u8]) -> Result<(), TransmitError> {
         let mut state = self.state.lock();
         let to = alias(to).ok_or(TransmitError::Unreachable)?;
-        state.machine.transmit(to, datagram)?;
-        // The poll that this asks for sends it, packed with whatever else the node has now.
+        let sent = state.machine.handle_send(to, datagram, self.clock.now());
+        sent.map_err(|error| match error {
+            SendError::Full => TransmitError::Full,
+            SendError::Unreachable => TransmitError::Unreachable,
+        })?;
+        // The next poll sends the datagram, packed with any others that the node has by then.
         state.run.iter().for_each(|run| run.node.ready());
         Ok(())
     }
@@ -151,50 +172,48 @@ impl Link for BleLink {
     fn set_power(&self, profile: PowerProfile) {
         self.radio.set_power(profile);
         let mut state = self.state.lock();
-        state.machine.set_power(profile, Instant::now());
-        self.step(&mut state);
+        state.machine.handle_power(profile, self.clock.now());
+        self.drive(&mut state);
     }
 
     fn stop(&self) {
         let mut state = self.state.lock();
         state.run = None;
-        state.machine.reset();
+        state.machine.handle_stop();
         self.radio.stop();
     }
 }
 
 impl Polled for BleLink {
     fn poll(&self) {
-        self.step(&mut self.state.lock());
+        self.drive(&mut self.state.lock());
     }
 }
 
 /// Adverts and values get only half the queue, so that a flood cannot crowd out other news.
 fn enqueue(queue: &mut VecDeque<Report>, report: Report, refusals: &Refusals) {
     let (all, half) = (BLE_REPORTS.most, BLE_REPORTS.most / 2);
-    let (address, length, room) = match &report {
+    let (address, length, limit) = match &report {
         Report::Ready => return,
         Report::Down(_) => {
             queue.clear();
             ("", 0, all)
         }
         Report::Up | Report::AdvertFailed(_) | Report::ScanFailed(_) => ("", 0, all),
-        Report::Found { address, tag, .. } => {
-            (&**address, tag.as_ref().map_or(0, String::len), half)
-        }
-        Report::Received { address, value } => (&**address, value.len(), half),
-        Report::Connected { address, .. }
+        Report::Found(address, tag, _) => (&**address, tag.as_ref().map_or(0, String::len), half),
+        Report::Received(address, value) => (&**address, value.len(), half),
+        Report::Connected(address, _)
         | Report::ConnectFailed(address)
         | Report::Disconnected(address) => (&**address, 0, all),
     };
     let fits = address.len() <= MAX_ADDRESS && length <= BLE_VALUE.most;
-    if refusals.check(BLE_VALUE, fits) && refusals.check(BLE_REPORTS, queue.len() < room) {
+    if refusals.check(BLE_VALUE, fits) && refusals.check(BLE_REPORTS, queue.len() < limit) {
         queue.push_back(report);
     }
 }
 
-/// Wakes the worker at each time that the alarm is set to.
-async fn ring(mut alarm: watch::Receiver<Option<Instant>>, node: Receiver) {
+/// Wakes the worker at each of the machine's deadlines.
+async fn run_timer(mut deadline: watch::Receiver<Option<Instant>>, node: Receiver) {
     let mut next = None;
     loop {
         tokio::select! {
@@ -203,8 +222,8 @@ async fn ring(mut alarm: watch::Receiver<Option<Instant>>, node: Receiver) {
                 next = None;
                 node.ready();
             }
-            changed = alarm.changed() => match changed {
-                Ok(()) => next = *alarm.borrow_and_update(),
+            changed = deadline.changed() => match changed {
+                Ok(()) => next = *deadline.borrow_and_update(),
                 Err(_) => return,
             },
         }
@@ -226,8 +245,7 @@ mod tests {
     use super::*;
 
     fn value(address: usize, length: usize) -> Report {
-        let (address, value) = ("a".repeat(address), vec![0; length]);
-        Report::Received { address, value }
+        Report::Received("a".repeat(address), vec![0; length])
     }
 
     #[test]
@@ -242,12 +260,11 @@ mod tests {
     #[test]
     fn an_outsized_report_is_dropped() {
         let (mut queue, refusals) = (VecDeque::new(), Refusals::default());
-        let (address, tag, rssi) = ("a".into(), Some("~".repeat(513)), None);
         for report in [
             value(256, 512),
             value(257, 1),
             value(1, 513),
-            Report::Found { address, tag, rssi },
+            Report::Found("a".into(), Some("~".repeat(513)), None),
             Report::Disconnected("a".repeat(257)),
         ] {
             enqueue(&mut queue, report, &refusals);

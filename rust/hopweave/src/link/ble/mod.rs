@@ -1,7 +1,7 @@
 //! Bluetooth LE: one GATT profile, over any platform's [`Radio`].
 //!
 //! A radio only moves bytes. Whom to dial, how many connections to keep, fragments, time-outs and
-//! scan times are decided here, once for all platforms. [`sim`] has radios for tests.
+//! scan times are decided by the library, once for all platforms. [`sim`] has radios for tests.
 
 #[cfg_attr(
     not(all(
@@ -14,7 +14,6 @@ mod desktop;
 mod driver;
 #[cfg(feature = "harness")]
 pub(crate) mod fuzz;
-mod machine;
 mod radio;
 pub mod sim;
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use std::{fmt, sync::Arc};
 
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{PowerProfile, ble};
 
 use crate::link::{LinkFault, TransmitError};
 
@@ -91,29 +91,7 @@ pub trait Radio: Send + Sync + 'static {
 pub struct RadioReceiver(pub(super) Arc<dyn Fn(Report) + Send + Sync>);
 
 /// One call to a [`RadioReceiver`].
-#[derive(Debug)]
-pub(crate) enum Report {
-    Up,
-    Down(LinkFault),
-    AdvertFailed(LinkFault),
-    ScanFailed(LinkFault),
-    Found {
-        address: String,
-        tag: Option<String>,
-        rssi: Option<i16>,
-    },
-    Connected {
-        address: String,
-        mtu: u16,
-    },
-    ConnectFailed(String),
-    Disconnected(String),
-    Received {
-        address: String,
-        value: Vec<u8>,
-    },
-    Ready,
-}
+pub(crate) type Report = ble::Report<LinkFault>;
 
 impl RadioReceiver {
     pub(crate) fn new(report: impl Fn(Report) + Send + Sync + 'static) -> Self {
@@ -146,8 +124,7 @@ impl RadioReceiver {
     /// `tag` is its service data as text, or else its local name, if it has either. The node
     /// ignores one that is not a tag. `rssi` is in dBm.
     pub fn found(&self, address: &str, tag: Option<&str>, rssi: Option<i16>) {
-        let (address, tag) = (address.to_owned(), tag.map(str::to_owned));
-        self.0(Report::Found { address, tag, rssi });
+        self.0(Report::Found(address.into(), tag.map(str::to_owned), rssi));
     }
 
     /// A [`connect`](Radio::connect) has succeeded, with this ATT MTU: 3 more than the longest
@@ -155,8 +132,7 @@ impl RadioReceiver {
     ///
     /// A peripheral reports no connections. The node learns of each from its first write.
     pub fn connected(&self, address: &str, mtu: u16) {
-        let address = address.to_owned();
-        self.0(Report::Connected { address, mtu });
+        self.0(Report::Connected(address.to_owned(), mtu));
     }
 
     /// A [`connect`](Radio::connect) has failed.
@@ -171,8 +147,7 @@ impl RadioReceiver {
 
     /// A central wrote this value to us, or a peripheral notified it.
     pub fn received(&self, address: &str, value: &[u8]) {
-        let (address, value) = (address.to_owned(), value.to_vec());
-        self.0(Report::Received { address, value });
+        self.0(Report::Received(address.to_owned(), value.to_vec()));
     }
 
     /// A write or notification that was refused as [full](TransmitError::Full) may now be taken.

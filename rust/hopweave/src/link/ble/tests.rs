@@ -86,20 +86,24 @@ impl Crowd {
         room.set_max_connections(6);
         for (name, quirks) in names(0..count).zip(platforms.iter().cycle()) {
             let radio = room.set_quirks(&name, quirks).radio(&name);
-            let link = BleLink::with_rng(radio, &Default::default(), StdRng::from_rng(rng));
+            let mut seed = [0; 32];
+            rng.fill(&mut seed);
+            let link = BleLink::with_seed(radio, &Default::default(), seed);
             hosts.spawn(serve(link));
         }
         Self { room, hosts }
     }
 
     /// Two groups of ten that have each settled out of the other's range.
-    async fn in_two_islands(platforms: &[&[Quirk]]) -> Self {
+    async fn in_two_components(platforms: &[&[Quirk]]) -> Self {
         let mut crowd = Self::new(20, platforms, &mut seeded());
         for a in names(0..10) {
             names(10..20).for_each(|b| _ = crowd.room.cut(&a, &b));
         }
         crowd
-            .within(300, |it| it.island("0") == 10 && it.island("10") == 10)
+            .within(300, |it| {
+                it.component("0") == 10 && it.component("10") == 10
+            })
             .await;
         sleep(60 * SECOND).await;
         crowd
@@ -112,7 +116,7 @@ impl Crowd {
     }
 
     /// How many are joined to this one, itself included.
-    fn island(&self, name: &str) -> usize {
+    fn component(&self, name: &str) -> usize {
         let (connections, mut reached) = (self.room.connections(), vec![name]);
         let mut index = 0;
         while let Some(&member) = reached.get(index) {
@@ -145,7 +149,7 @@ async fn thirty_join_and_join_again_whichever_five_leave() {
     let rng = &mut seeded();
     for round in 0..4 {
         let mut crowd = Crowd::new(30, PLATFORMS, rng);
-        crowd.within(180, |it| it.island("0") == 30).await;
+        crowd.within(180, |it| it.component("0") == 30).await;
         sleep(10 * SECOND).await;
         let (mut leavers, own) = (Vec::from_iter(names(1..30)), crowd.neighbours("0"));
         leavers.shuffle(rng);
@@ -157,7 +161,7 @@ async fn thirty_join_and_join_again_whichever_five_leave() {
         for leaver in &leavers[..5] {
             names(0..30).for_each(|other| _ = crowd.room.cut(leaver, &other));
         }
-        crowd.within(180, |it| it.island("0") == 25).await;
+        crowd.within(180, |it| it.component("0") == 25).await;
     }
 }
 
@@ -175,7 +179,7 @@ async fn a_crowd_keeps_to_the_cap_by_itself_and_comes_to_rest() {
     sleep(60 * SECOND).await;
     assert!(crowd.hosts.try_join_next().is_none());
     assert_eq!(
-        (changes.load(Ordering::Relaxed), crowd.island("0")),
+        (changes.load(Ordering::Relaxed), crowd.component("0")),
         (0, 30)
     );
     assert!(names(0..30).all(|it| crowd.neighbours(&it).len() <= 6));
@@ -203,15 +207,15 @@ async fn no_radio_starts_six_scans_in_30_s_however_often_it_dials_or_restarts() 
 }
 
 #[tokio::test(start_paused = true)]
-async fn islands_merge_through_their_busiest_members_of_which_only_one_sees_the_other() {
-    let mut crowd = Crowd::in_two_islands(PLATFORMS).await;
+async fn components_merge_through_their_busiest_members_of_which_only_one_sees_the_other() {
+    let mut crowd = Crowd::in_two_components(PLATFORMS).await;
     // One that has six is in the next test.
     let busiest = |group| names(group).max_by_key(|it| crowd.neighbours(it).len() % 6);
     let [west, east] = [0..10, 10..20].map(|group| busiest(group).unwrap());
     crowd.room.join(&west, &east).set_sees(&west, &east, false);
-    crowd.within(180, |it| it.island("0") == 20).await;
+    crowd.within(180, |it| it.component("0") == 20).await;
     sleep(60 * SECOND).await;
-    assert_eq!(crowd.island("0"), 20);
+    assert_eq!(crowd.component("0"), 20);
 }
 
 #[tokio::test(start_paused = true)]
@@ -220,17 +224,17 @@ async fn two_full_hubs_that_need_every_connection_take_turns_with_each_other_and
     crowd.room.cut_all();
     names(1..7).for_each(|leaf| _ = crowd.room.join("0", &leaf));
     names(8..14).for_each(|leaf| _ = crowd.room.join("7", &leaf));
-    let apart = |it: &Crowd| it.island("0") == 7 && it.island("7") == 7;
+    let apart = |it: &Crowd| it.component("0") == 7 && it.component("7") == 7;
     crowd.within(180, apart).await;
     crowd.room.join("0", "7");
-    crowd.within(300, |it| it.island("0") == 12).await;
-    let outcast = names(0..14).find(|it| crowd.island(it) == 1).unwrap();
-    crowd.within(600, |it| it.island(&outcast) > 1).await;
+    crowd.within(300, |it| it.component("0") == 12).await;
+    let outcast = names(0..14).find(|it| crowd.component(it) == 1).unwrap();
+    crowd.within(600, |it| it.component(&outcast) > 1).await;
 }
 
 #[tokio::test(start_paused = true)]
-async fn islands_merge_though_no_advert_has_a_tag() {
-    let mut crowd = Crowd::in_two_islands(&[&[Quirk::NoTag, Quirk::CannotHangUp]]).await;
+async fn components_merge_though_no_advert_has_a_tag() {
+    let mut crowd = Crowd::in_two_components(&[&[Quirk::NoTag, Quirk::CannotHangUp]]).await;
     crowd.room.join_all();
-    crowd.within(180, |it| it.island("0") == 20).await;
+    crowd.within(180, |it| it.component("0") == 20).await;
 }

@@ -5,7 +5,19 @@ use std::{collections::BTreeMap, sync::Arc, time::Duration};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use tokio::time::Instant;
 
-use super::{Crossing, station::Inbox};
+use super::inbox::Inbox;
+
+/// A datagram on its way across a [`Medium`](super::Medium).
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Crossing<'a> {
+    /// The sender's address.
+    pub from: &'a str,
+    /// The address that it was sent to, or `None` for a broadcast.
+    pub to: Option<&'a str>,
+    /// Its bytes.
+    pub datagram: &'a [u8],
+}
 
 type Observer = dyn Fn(Crossing<'_>) + Send + Sync;
 
@@ -63,7 +75,7 @@ impl Air {
             let exception = self.hears.get(&**listener).and_then(|it| it.get(&**from));
             if *exception.unwrap_or(&self.all_hear) && self.random.random::<f64>() >= self.loss {
                 let jitter = self.jitter.mul_f64(self.random.random());
-                inbox.expect(sent + self.delay + jitter, from, datagram);
+                inbox.push(sent + self.delay + jitter, from, datagram);
             }
         }
     }

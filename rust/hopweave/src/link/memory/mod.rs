@@ -11,12 +11,14 @@
 //! ```
 
 mod air;
+mod inbox;
 mod station;
 
 use std::{fmt, sync::Arc, time::Duration};
 
 use hopweave_proto::Speed;
 
+pub use self::air::Crossing;
 use self::{air::Air, station::MemoryLink};
 use super::{Link, LinkInfo};
 use crate::lock::Lock;
@@ -29,18 +31,6 @@ use crate::lock::Lock;
 pub struct Medium {
     info: LinkInfo,
     air: Arc<Lock<Air>>,
-}
-
-/// A datagram on its way across a [`Medium`].
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct Crossing<'a> {
-    /// The sender's address.
-    pub from: &'a str,
-    /// The address that it was sent to, or `None` for a broadcast.
-    pub to: Option<&'a str>,
-    /// Its bytes.
-    pub datagram: &'a [u8],
 }
 
 impl Medium {
@@ -59,7 +49,7 @@ impl Medium {
 
     /// A link at `address`. When it starts, it takes the address from any link that has it.
     pub fn link(&self, address: &str) -> Arc<dyn Link> {
-        Arc::new(MemoryLink::new(self.clone(), address))
+        Arc::new(MemoryLink::new(&self.info, &self.air, address))
     }
 
     /// Sets the one-way delay.

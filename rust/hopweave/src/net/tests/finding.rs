@@ -1,13 +1,13 @@
 use std::collections::BTreeSet;
 
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{PowerProfile, link::beacon::Beacon};
 
 use super::*;
-use crate::net::find::{Beacon, Seeker};
+use crate::net::dial::Seeker;
 
 fn seeker(node: &Node, link: LinkId) -> Seeker {
-    let finder = node.network.0.links.lock()[&link].finder.lock().clone();
-    finder.unwrap()
+    let seeker = node.network.0.links.lock()[&link].seeker.lock().clone();
+    seeker.unwrap()
 }
 
 #[tokio::test(start_paused = true)]

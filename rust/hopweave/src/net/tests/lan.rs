@@ -8,7 +8,7 @@ use std::{
 use super::*;
 use crate::{
     link::{Advert, Discovery, DiscoveryReceiver, LinkFault, WarningKind},
-    net::lan::{Host, Subnet},
+    net::links::lan::{Host, Subnet},
 };
 
 /// The beacon sockets that hear each other.

@@ -1,7 +1,7 @@
 use hopweave_proto::{limits::MESSAGE_QUEUE, wire::MAX_FRAME};
 
 use super::*;
-use crate::net::sizing::OWN_WINDOW;
+use crate::net::quic::sizing::OWN_WINDOW;
 
 async fn pair(medium: &Medium) -> (Node, Connection, Node) {
     let (mut a, mut b) = (Node::on(medium, 1), Node::on(medium, 2));

@@ -8,7 +8,11 @@ use tokio::sync::Semaphore;
 use super::*;
 use crate::{
     link::{LinkError, PeerAddress},
-    net::{ConnectionId, context::Shared, internet::Internet, sizing::Sizing},
+    net::{
+        ConnectionId,
+        links::Internet,
+        quic::{Shared, Sizing},
+    },
 };
 
 /// Node 1, with as many neighbours as a slow link takes and more that call in vain.
@@ -89,7 +93,8 @@ async fn callers_that_fill_a_listener_do_not_keep_it_from_its_own_peers() {
     let [mut hub, caller, named] = [1, 2, 3].map(Node::new);
     let mut sizing = Sizing::INTERNET;
     sizing.max_neighbours = 1;
-    let link = (hub.network).add("internet", Speed::Fast, sizing, Internet::new(loopback));
+    let driver = Internet::new(loopback, hub.network.0.peers.subscribe());
+    let link = hub.network.add("internet", Speed::Fast, sizing, driver);
     link.unwrap().first_report().await;
     let address = |node: &Node| PeerAddress::from(node.network.listen_addr().unwrap());
     for node in [&caller, &named] {
@@ -103,7 +108,7 @@ async fn callers_that_fill_a_listener_do_not_keep_it_from_its_own_peers() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_limit_on_connections_spans_links_and_a_freed_place_is_used_again() {
+async fn the_limit_on_connections_spans_links_and_a_freed_slot_is_used_again() {
     let (near, far) = (Medium::new(1), Medium::new(2));
     let (mut node, first) = (Node::on(&near, 1), Node::on(&near, 2));
     leave(&shared(&node).connections, 1);

@@ -20,13 +20,12 @@ use bytes::Bytes;
 use hopweave_proto::{Id, Lane, Speed, sign::Keypair};
 use tokio::time::{Instant, sleep};
 
-use super::{Connection, NetEvent};
+use super::{
+    Connection, NetEvent,
+    conformance::{self, frames::End},
+};
 use crate::{
-    link::{
-        LinkId, LinkState, LinkWarning,
-        conformance::{self, frames::End},
-        memory::Medium,
-    },
+    link::{LinkId, LinkState, LinkWarning, memory::Medium},
     lock::Lock,
 };
 

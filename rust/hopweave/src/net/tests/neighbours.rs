@@ -92,15 +92,14 @@ async fn a_node_never_connects_to_itself() {
 
 #[tokio::test(start_paused = true)]
 async fn showing_a_key_without_its_secret_gets_no_connection() {
-    use crate::net::{Manager, Network, context::Shared};
+    use crate::net::{Network, quic::Shared};
 
     let medium = Medium::new(1);
     let (events, _unread) = tokio::sync::mpsc::channel(64);
     let key = Keypair::from_seed(&[9; 32]);
     let mut shared = Shared::new(&key, Default::default(), events, Default::default()).unwrap();
     shared.credentials.claim(id(2));
-    let (shared, links) = (Arc::new(shared), Lock::default());
-    let impostor = Network(Arc::new(Manager { shared, links }));
+    let impostor = Network::sharing(shared);
     impostor.add_link(medium.link("impostor")).unwrap();
 
     // In this time each side dials the other, so both roles are tried.

@@ -12,26 +12,31 @@ use super::*;
 use crate::{
     link::LinkFault,
     net::{
-        neighbour::{Neighbours, Role},
-        sizing::Sizing,
-        supervisor::Driver,
-        udp::{self, Guard},
+        links::{Driver, LinkHandle},
+        quic::{
+            Neighbours, Role, Sizing,
+            udp::{self, SocketHooks},
+        },
     },
 };
 
 /// A driver that only opens a socket, and shows its address and its endpoint.
 struct Opener(mpsc::UnboundedSender<(SocketAddr, Endpoint)>);
 
-struct Unguarded;
+struct NoHooks;
 
-impl Guard for Unguarded {
+impl SocketHooks for NoHooks {
     fn died(&self, _: std::io::Error) {}
 }
 
 impl Driver for Opener {
-    async fn run(&mut self, neighbours: &Arc<Neighbours>) -> Result<Infallible, LinkFault> {
+    async fn run(
+        &mut self,
+        _: &LinkHandle,
+        neighbours: &Arc<Neighbours>,
+    ) -> Result<Infallible, LinkFault> {
         let socket = udp::bind(any_port())?;
-        let socket = udp::UdpSocket::new(socket, Arc::new(Unguarded), &neighbours.tasks)?;
+        let socket = udp::UdpSocket::new(socket, Arc::new(NoHooks), &neighbours.tasks)?;
         let opened = (
             socket.address(),
             neighbours.endpoint(socket, Role::Accepts)?,

@@ -13,7 +13,7 @@ use btleplug::{
 use futures_util::{StreamExt, stream::BoxStream};
 use uuid::Uuid;
 
-use super::queue::Outlet;
+use super::queue::ValueReceiver;
 use crate::link::ble::{NOTIFY_UUID, RadioReceiver, SERVICE_UUID, WRITE_UUID};
 
 pub const SERVICE: Uuid = Uuid::from_u128(SERVICE_UUID);
@@ -78,9 +78,9 @@ impl Connection {
     }
 
     /// Moves values both ways until that fails. It may not notice a disconnection.
-    pub async fn carry(
+    pub async fn run(
         mut self,
-        mut writes: Outlet,
+        mut writes: ValueReceiver,
         receiver: &RadioReceiver,
     ) -> Result<Infallible> {
         let address = self.peripheral.id().to_string();

@@ -1,12 +1,13 @@
 //! The radio of Linux, macOS and Windows.
 //!
-//! A platform module waits for a usable adapter and serves a [`Session`] on it for as long as it
+//! A platform module waits for a usable adapter and serves a session on it for as long as it
 //! stays usable. The central role is btleplug's everywhere. Only Linux is a peripheral too.
 
 mod central;
+mod commands;
+mod fault;
 #[cfg(target_os = "linux")]
 mod linux;
-mod orders;
 mod peers;
 // It uses nothing but btleplug, so Linux's tests compile it too and it cannot rot.
 #[cfg(any(test, not(target_os = "linux")))]
@@ -21,7 +22,6 @@ use std::{
 };
 
 use hopweave_proto::{PowerProfile, limits::Refusals};
-use tokio::runtime::Handle;
 use tokio_util::sync::{CancellationToken, DropGuard};
 
 #[cfg(target_os = "linux")]
@@ -29,20 +29,17 @@ use self::linux as platform;
 #[cfg(not(target_os = "linux"))]
 use self::portable as platform;
 use self::{
-    orders::Order,
-    session::{Session, Slot},
+    commands::Command,
+    session::{AdapterSession, SessionSlot},
 };
 use super::{Radio, RadioReceiver};
 use crate::{
-    link::{LinkFault, TransmitError},
+    link::{LinkFault, TransmitError, status::runtime},
     lock::Lock,
 };
 
-/// The longest wait before another try, after a fault whose end the system does not announce.
-const LONGEST_PAUSE: Duration = Duration::from_secs(60);
-
 /// How long `stop` waits for connections to be hung up. They would outlive the process.
-const FAREWELL: Duration = Duration::from_millis(1500);
+const STOP_TIMEOUT: Duration = Duration::from_millis(1500);
 
 /// A radio on the named adapter, or on the first that is switched on. Nothing is opened yet.
 pub(crate) fn system_radio(adapter: Option<String>, refusals: &Refusals) -> Option<Arc<dyn Radio>> {
@@ -64,28 +61,28 @@ struct DesktopRadio {
 
 /// What lasts from a start to a stop.
 struct Run {
-    slot: Arc<Slot>,
+    slot: Arc<SessionSlot>,
     stop: DropGuard,
     /// Closes when the task has ended.
     ended: mpsc::Receiver<()>,
 }
 
 impl DesktopRadio {
-    fn session(&self) -> Option<Arc<Session>> {
+    fn session(&self) -> Option<Arc<AdapterSession>> {
         self.run.lock().as_ref()?.slot.session()
     }
 
-    fn order(&self, order: Order) {
+    fn command(&self, command: Command) {
         if let Some(session) = self.session() {
-            session.orders.push(order);
+            session.commands.push(command);
         }
     }
 }
 
 impl Radio for DesktopRadio {
     fn start(&self, receiver: RadioReceiver) -> Result<(), LinkFault> {
-        let runtime = Handle::try_current().map_err(failed)?;
-        let slot = Arc::new(Slot::new(receiver, self.refusals.clone()));
+        let runtime = runtime()?;
+        let slot = Arc::new(SessionSlot::new(receiver, self.refusals.clone()));
         let stop = CancellationToken::new();
         let (alive, ended) = mpsc::sync_channel(0);
         *self.run.lock() = Some(Run {
@@ -97,7 +94,7 @@ impl Radio for DesktopRadio {
         runtime.spawn(async move {
             let serving = platform::run(adapter.as_deref(), &slot);
             stop.run_until_cancelled(serving).await;
-            slot.vacate().await;
+            slot.clear().await;
             drop(alive);
         });
         Ok(())
@@ -110,15 +107,15 @@ impl Radio for DesktopRadio {
     }
 
     fn scan(&self, on: bool) {
-        self.order(Order::Scan(on));
+        self.command(Command::Scan(on));
     }
 
     fn connect(&self, address: &str) {
-        self.order(Order::Connect(address.to_owned()));
+        self.command(Command::Connect(address.to_owned()));
     }
 
     fn disconnect(&self, address: &str) {
-        self.order(Order::Disconnect(address.to_owned()));
+        self.command(Command::Disconnect(address.to_owned()));
     }
 
     fn write(&self, address: &str, value: &[u8]) -> Result<(), TransmitError> {
@@ -139,22 +136,7 @@ impl Radio for DesktopRadio {
         let run = self.run.lock().take();
         if let Some(Run { stop, ended, .. }) = run {
             drop(stop);
-            let _ = ended.recv_timeout(FAREWELL);
+            let _ = ended.recv_timeout(STOP_TIMEOUT);
         }
     }
-}
-
-fn failed(cause: impl ToString) -> LinkFault {
-    LinkFault::failed(cause.to_string())
-}
-
-fn no_adapter(wanted: Option<&str>) -> LinkFault {
-    LinkFault::off(match wanted {
-        Some(name) => format!("there is no Bluetooth adapter called {name}"),
-        None => "there is no Bluetooth adapter".to_owned(),
-    })
-}
-
-fn switched_off() -> LinkFault {
-    LinkFault::off("the Bluetooth adapter is switched off")
 }

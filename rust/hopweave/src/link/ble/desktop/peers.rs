@@ -1,4 +1,4 @@
-//! The devices that are ours to report on and to hang up. The user's headphones are not.
+//! The devices that this radio may report on and disconnect, as opposed to the user's headphones.
 
 use std::{collections::BTreeMap, sync::Arc};
 
@@ -6,16 +6,16 @@ use hopweave_proto::limits::{BLE_DESKTOP_PEERS, Refusals};
 use tokio::sync::Notify;
 use tokio_util::task::AbortOnDropHandle;
 
-use super::queue::Inlet;
+use super::queue::ValueSender;
 use crate::{link::TransmitError, lock::Lock};
 
-/// Those that we have dialled or that have written to us, by address.
+/// The devices that the radio has dialled or that have written to it, by address.
 #[derive(Default)]
 pub struct Peers(Lock<BTreeMap<String, Option<Dial>>>);
 
 /// Our connection to a peripheral, from the first attempt on.
 pub struct Dial {
-    pub writes: Inlet,
+    pub writes: ValueSender,
     /// Tells the task that the system has lost the connection.
     pub lost: Arc<Notify>,
     pub _task: AbortOnDropHandle<()>,
@@ -49,8 +49,8 @@ impl Peers {
         }
     }
 
-    /// The system has lost this device. Returns whether that is still to be reported, as a dial
-    /// reports its own end.
+    /// Notes that the system has lost a device, and returns whether the caller must report that. A
+    /// dial reports its own end.
     pub fn lose(&self, address: &str) -> bool {
         let peers = self.0.lock();
         if let Some(Some(dial)) = peers.get(address) {

@@ -8,35 +8,35 @@ use btleplug::{
     platform::{Adapter, Manager},
 };
 use futures_util::{StreamExt, future::BoxFuture};
-use hopweave_proto::limits::{BLE_DESKTOP_SEEN, Refusals};
+use hopweave_proto::{
+    limits::{BLE_DESKTOP_SEEN, Refusals},
+    link::retry,
+};
 use tokio::time::{Instant, sleep};
 
 use super::{
-    LONGEST_PAUSE,
     central::{SERVICE, find},
-    failed, no_adapter,
+    fault::{LONGEST_PAUSE, failed, no_adapter, switched_off},
     peers::Peers,
-    session::{Outcome, Platform, Slot},
-    switched_off,
+    session::{Outcome, Platform, SessionSlot},
 };
-use crate::{link::LinkFault, wait::Backoff};
+use crate::{link::LinkFault, wait::retry_pause};
 
-pub async fn run(wanted: Option<&str>, slot: &Slot) -> Infallible {
-    let mut backoff = Backoff::new();
+pub async fn run(wanted: Option<&str>, slot: &SessionSlot) -> Infallible {
+    let mut backoff = retry::backoff(LONGEST_PAUSE);
     loop {
         let started = Instant::now();
         let Err(fault) = follow(wanted, slot).await;
         slot.receiver.down(fault);
-        slot.vacate().await;
+        slot.clear().await;
         // btleplug announces neither a new adapter nor a new permission.
-        backoff.forgive_if_stable(started);
-        sleep(backoff.next(LONGEST_PAUSE)).await;
+        sleep(retry_pause(&mut backoff, started)).await;
     }
 }
 
 /// Opens an adapter and follows its switch. It is kept while off, because on macOS each one that
 /// is opened costs a thread.
-async fn follow(wanted: Option<&str>, slot: &Slot) -> Result<Infallible, LinkFault> {
+async fn follow(wanted: Option<&str>, slot: &SessionSlot) -> Result<Infallible, LinkFault> {
     let adapter = open(wanted).await?;
     loop {
         let events = adapter.events().await.map_err(fault)?;
@@ -55,7 +55,7 @@ async fn follow(wanted: Option<&str>, slot: &Slot) -> Result<Infallible, LinkFau
                 let serving = slot.serve(adapter.clone(), platform, peers, changes.next());
                 serving.await?;
                 slot.receiver.down(switched_off());
-                slot.vacate().await;
+                slot.clear().await;
                 continue;
             }
             CentralState::PoweredOff => slot.receiver.down(switched_off()),

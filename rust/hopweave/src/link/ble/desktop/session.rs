@@ -1,4 +1,4 @@
-//! Carries out the node's orders for as long as one adapter stays usable.
+//! Runs the node's commands for as long as one adapter stays usable.
 
 use std::{collections::BTreeMap, convert::Infallible, mem, sync::Arc, time::Duration};
 
@@ -20,10 +20,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use super::{
     central::{self, Connection},
-    failed,
-    orders::{Order, Orders},
+    commands::{Command, CommandQueue},
+    fault::failed,
     peers::{Dial, Peers},
-    queue::{Outlet, queue},
+    queue::{ValueReceiver, queue},
 };
 use crate::{
     link::{LinkFault, TransmitError, ble::RadioReceiver},
@@ -31,7 +31,7 @@ use crate::{
 };
 
 /// How long a hang-up, or closing, may take. BlueZ alone waits 2 s before it disconnects.
-const CLOSING: Duration = Duration::from_secs(5);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub type Outcome<'a> = BoxFuture<'a, Result<(), LinkFault>>;
 
@@ -60,13 +60,13 @@ pub trait Platform: Send + Sync {
 }
 
 /// Holds the session while there is one.
-pub struct Slot {
+pub struct SessionSlot {
     pub receiver: RadioReceiver,
     pub refusals: Refusals,
-    session: Lock<Option<Arc<Session>>>,
+    session: Lock<Option<Arc<AdapterSession>>>,
 }
 
-impl Slot {
+impl SessionSlot {
     pub fn new(receiver: RadioReceiver, refusals: Refusals) -> Self {
         Self {
             receiver,
@@ -75,12 +75,12 @@ impl Slot {
         }
     }
 
-    pub fn session(&self) -> Option<Arc<Session>> {
+    pub fn session(&self) -> Option<Arc<AdapterSession>> {
         self.session.lock().clone()
     }
 
     /// Reports the radio up, and serves until the adapter is `lost` or breaks. Follow it with
-    /// [`vacate`](Self::vacate), even if it was cancelled.
+    /// [`clear`](Self::clear), even if it was cancelled.
     pub async fn serve<T>(
         &self,
         adapter: Adapter,
@@ -89,15 +89,15 @@ impl Slot {
         lost: impl Future<Output = T>,
     ) -> Result<T, LinkFault> {
         let events = events(&adapter, &platform).await.map_err(failed)?;
-        let (orders, inbox) = Orders::new(self.refusals.clone());
-        let session = Arc::new(Session {
+        let (commands, inbox) = CommandQueue::new(self.refusals.clone());
+        let session = Arc::new(AdapterSession {
             adapter,
             platform: Box::new(platform),
             receiver: self.receiver.clone(),
             peers,
-            orders,
+            commands,
             advert: watch::Sender::new(None),
-            partings: Lock::default(),
+            disconnecting: Lock::default(),
         });
         *self.session.lock() = Some(session.clone());
         self.receiver.up();
@@ -108,9 +108,9 @@ impl Slot {
     }
 
     /// Ends the session, and releases what it held.
-    pub async fn vacate(&self) {
+    pub async fn clear(&self) {
         if let Some(session) = self.session() {
-            let _ = timeout(CLOSING, session.close()).await;
+            let _ = timeout(CLOSE_TIMEOUT, session.close()).await;
         }
         *self.session.lock() = None;
     }
@@ -131,18 +131,18 @@ async fn events(
     Ok(stream::select(adapter.events().await?, updates).boxed())
 }
 
-pub struct Session {
+pub struct AdapterSession {
     adapter: Adapter,
     platform: Box<dyn Platform>,
     receiver: RadioReceiver,
     peers: Arc<Peers>,
-    pub orders: Orders,
+    pub commands: CommandQueue,
     advert: watch::Sender<Option<(String, PowerProfile)>>,
-    /// Hang-ups in progress, by address.
-    partings: Lock<BTreeMap<String, AbortOnDropHandle<()>>>,
+    /// The tasks that are disconnecting, by address.
+    disconnecting: Lock<BTreeMap<String, AbortOnDropHandle<()>>>,
 }
 
-impl Session {
+impl AdapterSession {
     pub fn advertise(&self, tag: &str, power: PowerProfile) {
         self.advert.send_replace(Some((tag.to_owned(), power)));
     }
@@ -160,29 +160,29 @@ impl Session {
 
     async fn run(
         self: &Arc<Self>,
-        orders: mpsc::Receiver<Order>,
+        commands: mpsc::Receiver<Command>,
         events: BoxStream<'static, CentralEvent>,
     ) -> LinkFault {
         tokio::select! {
-            () = self.obey(orders) => {}
+            () = self.execute(commands) => {}
             () = self.listen(events) => {}
             _ = self.keep_advertising() => {}
-            () = self.orders.overflowed() => {}
+            () = self.commands.overflowed() => {}
         }
         LinkFault::failed("the system's Bluetooth service has stopped answering")
     }
 
-    async fn obey(self: &Arc<Self>, mut orders: mpsc::Receiver<Order>) {
+    async fn execute(self: &Arc<Self>, mut commands: mpsc::Receiver<Command>) {
         let mut scanning = false;
-        while let Some(order) = orders.recv().await {
-            match order {
-                Order::Scan(on) if on == scanning => {}
-                Order::Scan(on) => match self.platform.scan(on).await {
+        while let Some(command) = commands.recv().await {
+            match command {
+                Command::Scan(on) if on == scanning => {}
+                Command::Scan(on) => match self.platform.scan(on).await {
                     Err(fault) if on => self.receiver.scan_failed(fault),
                     _ => scanning = on,
                 },
-                Order::Connect(address) => self.connect(address),
-                Order::Disconnect(address) => self.disconnect(address),
+                Command::Connect(address) => self.connect(address),
+                Command::Disconnect(address) => self.disconnect(address),
             }
         }
     }
@@ -228,10 +228,10 @@ impl Session {
     }
 
     fn connect(self: &Arc<Self>, address: String) {
-        let (writes, outlet) = queue(self.receiver.clone());
+        let (writes, queued) = queue(self.receiver.clone());
         let lost = Arc::new(Notify::new());
         self.peers.add_dial(address.clone(), || {
-            let task = tokio::spawn(self.clone().dial(address, outlet, lost.clone()));
+            let task = tokio::spawn(self.clone().dial(address, queued, lost.clone()));
             let _task = AbortOnDropHandle::new(task);
             Dial {
                 writes,
@@ -241,11 +241,11 @@ impl Session {
         });
     }
 
-    async fn dial(self: Arc<Self>, address: String, writes: Outlet, lost: Arc<Notify>) {
+    async fn dial(self: Arc<Self>, address: String, writes: ValueReceiver, lost: Arc<Notify>) {
         // A hang-up that is still in progress would take the new connection with it.
-        let parting = self.partings.lock().remove(&address);
-        if let Some(parting) = parting {
-            let _ = parting.await;
+        let task = self.disconnecting.lock().remove(&address);
+        if let Some(task) = task {
+            let _ = task.await;
         }
         let lost = lost.notified();
         let mut connected = false;
@@ -253,7 +253,7 @@ impl Session {
             let connection = Connection::open(&self.adapter, &address).await?;
             connected = true;
             self.receiver.connected(&address, connection.mtu());
-            connection.carry(writes, &self.receiver).await
+            connection.run(writes, &self.receiver).await
         };
         tokio::select! {
             Err(error) = talking => tracing::debug!(%error, connected, "a GATT operation failed"),
@@ -271,11 +271,11 @@ impl Session {
             return;
         }
         // CoreBluetooth need not answer when there was nothing to hang up.
-        let hanging_up = timeout(CLOSING, self.platform.hang_up(address.clone()));
+        let hanging_up = timeout(CLOSE_TIMEOUT, self.platform.hang_up(address.clone()));
         let task = tokio::spawn(hanging_up.map(drop));
-        let mut partings = self.partings.lock();
-        partings.retain(|_, parting| !parting.is_finished());
-        partings.insert(address, AbortOnDropHandle::new(task));
+        let mut disconnecting = self.disconnecting.lock();
+        disconnecting.retain(|_, task| !task.is_finished());
+        disconnecting.insert(address, AbortOnDropHandle::new(task));
     }
 
     async fn close(&self) {
@@ -283,7 +283,10 @@ impl Session {
         for address in self.peers.addresses() {
             self.disconnect(address);
         }
-        let partings = mem::take(&mut *self.partings.lock());
-        let _ = tokio::join!(self.platform.scan(false), join_all(partings.into_values()));
+        let disconnecting = mem::take(&mut *self.disconnecting.lock());
+        let _ = tokio::join!(
+            self.platform.scan(false),
+            join_all(disconnecting.into_values())
+        );
     }
 }

@@ -11,12 +11,14 @@
 //! room.cut("a", "c"); // Each radio goes to a node, and b's has to relay.
 //! ```
 
+mod quirk;
 mod radio;
 mod station;
 mod world;
 
 use std::{fmt, sync::Arc, time::Duration};
 
+pub use self::{quirk::Quirk, world::Activity};
 use self::{radio::SimRadio, world::World};
 use super::Radio;
 use crate::{link::LinkFault, lock::Lock};
@@ -28,59 +30,6 @@ use crate::{link::LinkFault, lock::Lock};
 #[derive(Clone)]
 pub struct Room(Arc<Lock<World>>);
 
-/// A way in which real platforms depart from the ideal.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Quirk {
-    /// It cannot advertise, like a Mac or a Windows PC.
-    CentralOnly,
-    /// Each advert and each dial has a new address.
-    ChangingAddress,
-    /// A sixth scan in 30 s finds nothing.
-    ScanLimit,
-    /// It is full until its last value has left.
-    OneValueAtATime,
-    /// Its advert shows no tag, like an iPhone's in the background.
-    NoTag,
-    /// It cannot end a connection on which it is the peripheral.
-    CannotHangUp,
-    /// Each notification goes to every central.
-    NotifiesAll,
-    /// It is never full, however much waits.
-    NeverFull,
-    /// Its dial hangs if the other radio is dialling it too.
-    CrossedDialsHang,
-}
-
-impl Quirk {
-    /// The quirks of Android.
-    pub const ANDROID: &[Self] = &[
-        Self::ChangingAddress,
-        Self::ScanLimit,
-        Self::OneValueAtATime,
-    ];
-    /// The quirks of iOS in the foreground.
-    pub const IOS: &[Self] = &[Self::CannotHangUp];
-    /// The quirks of BlueZ 5.66, but for [reordering](Room::set_jitter).
-    pub const BLUEZ: &[Self] = &[Self::NotifiesAll, Self::NeverFull, Self::CrossedDialsHang];
-}
-
-/// Something that a radio did.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Activity {
-    /// It began to advertise this tag.
-    Advertised(String),
-    /// It started or stopped scanning.
-    Scanning(bool),
-    /// It began to dial.
-    Dialled,
-    /// It connected to the radio of this name.
-    Connected(String),
-    /// It sent a value to the radio of this name.
-    Sent(String, Vec<u8>),
-}
-
 impl Room {
     /// An empty room. The seed decides addresses, loss and jitter.
     pub fn new(seed: u64) -> Self {
@@ -89,7 +38,7 @@ impl Room {
 
     /// The radio of this name, which one node at a time may use.
     pub fn radio(&self, name: &str) -> Arc<dyn Radio> {
-        Arc::new(SimRadio::new(self.clone(), name))
+        Arc::new(SimRadio::new(self.0.clone(), name))
     }
 
     /// Sets the ATT MTU of later connections. Values that do not fit it vanish.
@@ -179,21 +128,8 @@ impl Room {
     }
 
     fn change(&self, change: impl FnOnce(&mut World)) -> &Self {
-        self.with(change);
+        World::with(&self.0, change);
         self
-    }
-
-    /// Acts on the world, and then tells the observer, who may call the room.
-    fn with<T>(&self, act: impl FnOnce(&mut World) -> T) -> T {
-        let mut world = self.0.lock();
-        let result = act(&mut world);
-        let (log, observer) = (std::mem::take(&mut world.log), world.observer.clone());
-        drop(world);
-        if let Some(observer) = observer {
-            log.iter()
-                .for_each(|(name, activity)| observer(name, activity));
-        }
-        result
     }
 }
 

@@ -8,7 +8,7 @@ use std::{
 
 use tokio::{sync::Notify, time::Instant};
 
-use super::Quirk;
+use super::quirk::Quirk;
 use crate::link::{LinkFault, TransmitError, ble::radio::Report};
 
 /// A radio is full while it has more than this much left to send.
@@ -41,7 +41,7 @@ pub(super) struct Station {
     /// Wakes its task, while it is started.
     pub running: Option<Arc<Notify>>,
     /// By time, then order of scheduling.
-    pub agenda: BTreeMap<(Instant, u64), Event>,
+    pub events: BTreeMap<(Instant, u64), Event>,
     scheduled: u64,
     scan_starts: VecDeque<Instant>,
     busy_until: Option<Instant>,
@@ -60,7 +60,7 @@ impl Station {
     pub fn schedule(&mut self, after: Duration, event: Event) {
         if let Some(task) = &self.running {
             self.scheduled += 1;
-            (self.agenda).insert((Instant::now() + after, self.scheduled), event);
+            (self.events).insert((Instant::now() + after, self.scheduled), event);
             task.notify_one();
         }
     }
@@ -73,13 +73,13 @@ impl Station {
         self.report(self.fault.clone().map_or(Report::Up, Report::Down));
     }
 
-    pub fn fall_silent(&mut self) {
+    pub fn clear(&mut self) {
         (self.tag, self.scan, self.dial, self.ready_at) = (None, None, None, None);
-        self.agenda.clear();
+        self.events.clear();
     }
 
     pub fn set_scan(&mut self, on: bool) {
-        self.agenda.retain(|_, it| !matches!(it, Event::Listen));
+        self.events.retain(|_, it| !matches!(it, Event::Listen));
         let (now, (quota, period)) = (Instant::now(), SCAN_QUOTA);
         self.scan_starts.retain(|&at| now < at + period);
         let allowed = self.scan_starts.len() < quota || !self.has(Quirk::ScanLimit);
@@ -90,7 +90,7 @@ impl Station {
     }
 
     pub fn set_dial(&mut self, address: Option<&str>) {
-        self.agenda.retain(|_, it| !matches!(it, Event::Answer));
+        self.events.retain(|_, it| !matches!(it, Event::Answer));
         self.dial = address.map(str::to_owned);
     }
 

@@ -9,10 +9,13 @@ use std::{
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use super::{
-    Activity, Quirk,
+    quirk::Quirk,
     station::{Event, Station},
 };
-use crate::link::{LinkFault, TransmitError, ble::radio::Report};
+use crate::{
+    link::{LinkFault, TransmitError, ble::radio::Report},
+    lock::Lock,
+};
 
 const ADVERT_INTERVAL: Duration = Duration::from_millis(250);
 
@@ -23,6 +26,22 @@ const ATT_HEADER: usize = 3;
 
 pub(super) const CENTRAL: usize = 0;
 pub(super) const PERIPHERAL: usize = 1;
+
+/// Something that a radio did.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Activity {
+    /// It began to advertise this tag.
+    Advertised(String),
+    /// It started or stopped scanning.
+    Scanning(bool),
+    /// It began to dial.
+    Dialled,
+    /// It connected to the radio of this name.
+    Connected(String),
+    /// It sent a value to the radio of this name.
+    Sent(String, Vec<u8>),
+}
 
 type Observer = dyn Fn(&str, &Activity) + Send + Sync;
 
@@ -62,7 +81,7 @@ pub(super) struct World {
     pub max_connections: usize,
     pub observer: Option<Arc<Observer>>,
     /// What the observer has yet to be told.
-    pub log: Vec<(String, Activity)>,
+    log: Vec<(String, Activity)>,
     connections: BTreeMap<u64, Connection>,
     connections_made: u64,
     stations: BTreeMap<String, Station>,
@@ -108,6 +127,20 @@ impl World {
             hidden: Relation::default(),
             random: StdRng::seed_from_u64(seed),
         }
+    }
+
+    /// Acts on the world, and then unlocks it and tells the observer, who may call the room.
+    pub fn with<T>(world: &Lock<Self>, act: impl FnOnce(&mut Self) -> T) -> T {
+        let mut world = world.lock();
+        let result = act(&mut world);
+        let (log, observer) = (std::mem::take(&mut world.log), world.observer.clone());
+        drop(world);
+        if let Some(observer) = observer {
+            for (name, activity) in &log {
+                observer(name, activity);
+            }
+        }
+        result
     }
 
     pub fn station(&mut self, name: &str) -> &mut Station {
@@ -170,7 +203,7 @@ impl World {
 
     pub fn silence(&mut self, name: &str) {
         self.end(Some(name), |connection| connection.has(name));
-        self.station(name).fall_silent();
+        self.station(name).clear();
     }
 
     /// Ends the chosen connections, and tells each end but the one that did it.
@@ -256,13 +289,13 @@ impl World {
         Ok(())
     }
 
-    /// Lets an event befall a station, and gives what its receiver is told at once.
+    /// Applies an event to a station, and returns any report that is due at once.
     pub fn play(&mut self, name: &str, event: Event) -> Option<Report> {
         match event {
             Event::Report(report) => return Some(report),
             Event::Arrive(number, value) => {
                 let address = self.connections.get(&number)?.other(name).address.clone();
-                return Some(Report::Received { address, value });
+                return Some(Report::Received(address, value));
             }
             Event::Listen => self.listen(name)?,
             Event::Answer => return self.answer(name),
@@ -291,8 +324,7 @@ impl World {
         station.scan.as_ref()?;
         for (address, tag, hidden) in heard {
             if (station.scan.as_mut()?).insert((address.clone(), tag.clone())) {
-                let (tag, rssi) = ((!hidden).then_some(tag), None);
-                station.report(Report::Found { address, tag, rssi });
+                station.report(Report::Found(address, (!hidden).then_some(tag), None));
             }
         }
         station.schedule(ADVERT_INTERVAL, Event::Listen);
@@ -320,7 +352,7 @@ impl World {
             links.iter().filter(|(a, b)| a == name || b == name).count() >= self.max_connections
         };
         let (full, peer) = (is_full(name) || is_full(peer), peer.clone());
-        // A controller has one link to an address: it shares that for its own dial, and ignores a call.
+        // A controller has one link to an address. Its own dial shares that link, and the peer's hangs.
         let own_address = match self.address_toward(name, &address) {
             Some(shared) => shared.clone(),
             None if caller.has(Quirk::ChangingAddress) => new_address(&mut self.random),
@@ -337,7 +369,7 @@ impl World {
         let (ends, mtu) = (ends.map(|(name, address)| End { name, address }), self.mtu);
         self.connections_made += 1;
         (self.connections).insert(self.connections_made, Connection { ends, mtu });
-        Some(Report::Connected { address, mtu })
+        Some(Report::Connected(address, mtu))
     }
 }
 

@@ -23,7 +23,7 @@ use tokio::{
 };
 use tokio_util::{sync::CancellationToken, task::AbortOnDropHandle};
 
-use super::super::{central::SERVICE, failed};
+use super::super::{central::SERVICE, fault::failed};
 use crate::link::LinkFault;
 
 const BLUEZ: &str = "org.bluez";

@@ -10,7 +10,7 @@ use btleplug::{
     platform::{Adapter, Manager},
 };
 use futures_util::{StreamExt, future::BoxFuture, stream::BoxStream};
-use hopweave_proto::PowerProfile;
+use hopweave_proto::{PowerProfile, link::retry};
 use tokio::{
     sync::broadcast::Receiver,
     time::{Instant, sleep},
@@ -21,18 +21,17 @@ use self::{
     peripheral::Peripheral,
 };
 use super::{
-    LONGEST_PAUSE, failed, no_adapter,
+    fault::{LONGEST_PAUSE, failed, no_adapter, switched_off},
     peers::Peers,
-    session::{Outcome, Platform, Slot},
-    switched_off,
+    session::{Outcome, Platform, SessionSlot},
 };
 use crate::{
     link::{LinkFault, LinkState, TransmitError},
-    wait::Backoff,
+    wait::retry_pause,
 };
 
-pub async fn run(wanted: Option<&str>, slot: &Slot) -> Infallible {
-    let mut backoff = Backoff::new();
+pub async fn run(wanted: Option<&str>, slot: &SessionSlot) -> Infallible {
+    let mut backoff = retry::backoff(LONGEST_PAUSE);
     loop {
         let started = Instant::now();
         let fault = match Bus::open().await.map(Arc::new) {
@@ -43,30 +42,28 @@ pub async fn run(wanted: Option<&str>, slot: &Slot) -> Infallible {
             Err(fault) => fault,
         };
         slot.receiver.down(fault);
-        slot.vacate().await;
-        backoff.forgive_if_stable(started);
-        sleep(backoff.next(LONGEST_PAUSE)).await;
+        slot.clear().await;
+        sleep(retry_pause(&mut backoff, started)).await;
     }
 }
 
 /// Serves on one connection to the bus, whenever there is an adapter to serve on.
-async fn follow(bus: &Arc<Bus>, wanted: Option<&str>, slot: &Slot) -> Infallible {
-    let mut backoff = Backoff::new();
+async fn follow(bus: &Arc<Bus>, wanted: Option<&str>, slot: &SessionSlot) -> Infallible {
+    let mut backoff = retry::backoff(LONGEST_PAUSE);
     let mut clients = None;
     loop {
         let (started, mut changes) = (Instant::now(), bus.changes());
         let Err(fault) = serve(bus, &mut clients, wanted, slot, &mut changes).await else {
-            slot.vacate().await;
+            slot.clear().await;
             continue;
         };
         // The bus announces the end of whatever is off, but not of a refusal or a failure.
         let announced = fault.state == LinkState::Off;
         slot.receiver.down(fault);
-        slot.vacate().await;
-        backoff.forgive_if_stable(started);
+        slot.clear().await;
         tokio::select! {
             _ = changes.recv() => {}
-            () = sleep(backoff.next(LONGEST_PAUSE)), if !announced => {}
+            () = sleep(retry_pause(&mut backoff, started)), if !announced => {}
         }
     }
 }
@@ -76,10 +73,10 @@ async fn serve(
     bus: &Arc<Bus>,
     clients: &mut Option<Clients>,
     wanted: Option<&str>,
-    slot: &Slot,
+    slot: &SessionSlot,
     changes: &mut Receiver<Change>,
 ) -> Result<(), LinkFault> {
-    let name = survey(bus, wanted).await?;
+    let name = find_adapter(bus, wanted).await?;
     let clients = match clients {
         Some(clients) => clients,
         None => clients.insert(Clients::open().await?),
@@ -94,13 +91,13 @@ async fn serve(
     let lost = loss(&name, changes);
     slot.serve(central, platform, peers, lost).await?;
     // It may be back already, but the node must still learn that its connections are gone.
-    let cause = survey(bus, Some(&name)).await.err();
+    let cause = find_adapter(bus, Some(&name)).await.err();
     slot.receiver.down(cause.unwrap_or_else(switched_off));
     Ok(())
 }
 
 /// The name of the adapter to use.
-async fn survey(bus: &Bus, wanted: Option<&str>) -> Result<String, LinkFault> {
+async fn find_adapter(bus: &Bus, wanted: Option<&str>) -> Result<String, LinkFault> {
     if bus.has_daemon().await? {
         let adapters = bus.adapters().await;
         // A daemon that was on its way out has not failed.

@@ -22,10 +22,10 @@ use tokio_util::task::AbortOnDropHandle;
 use super::{
     super::{
         central::{NOTIFY, SERVICE, WRITE},
-        failed,
+        fault::failed,
         peers::Peers,
-        queue::{Inlet, Outlet, queue},
-        session::Slot,
+        queue::{ValueReceiver, ValueSender, queue},
+        session::SessionSlot,
     },
     bus,
 };
@@ -43,7 +43,7 @@ const WITHDRAWING: Duration = Duration::from_millis(50);
 /// The published GATT service and its advert.
 pub struct Peripheral {
     adapter: Adapter,
-    notifications: Inlet,
+    notifications: ValueSender,
     service: Lock<Option<ApplicationHandle>>,
     advert: Lock<Option<AdvertisementHandle>>,
     _notifying: AbortOnDropHandle<()>,
@@ -60,7 +60,7 @@ impl Peripheral {
     pub async fn publish(
         adapter: Adapter,
         peers: Arc<Peers>,
-        slot: &Slot,
+        slot: &SessionSlot,
     ) -> Result<Self, LinkFault> {
         let subscription = Arc::new(Subscription::default());
         let service = Service {
@@ -74,13 +74,13 @@ impl Peripheral {
             ..Default::default()
         };
         let service = adapter.serve_gatt_application(application).await;
-        let (notifications, outlet) = queue(slot.receiver.clone());
+        let (notifications, queued) = queue(slot.receiver.clone());
         Ok(Self {
             service: Lock::new(Some(service.map_err(fault)?)),
             adapter,
             notifications,
             advert: Lock::default(),
-            _notifying: AbortOnDropHandle::new(tokio::spawn(notify(outlet, subscription))),
+            _notifying: AbortOnDropHandle::new(tokio::spawn(notify(queued, subscription))),
         })
     }
 
@@ -122,7 +122,7 @@ fn advert(tag: String, power: PowerProfile) -> Advertisement {
     }
 }
 
-fn writable(peers: Arc<Peers>, slot: &Slot) -> Characteristic {
+fn writable(peers: Arc<Peers>, slot: &SessionSlot) -> Characteristic {
     let (receiver, refusals) = (slot.receiver.clone(), slot.refusals.clone());
     let written = move |value: Vec<u8>, request: CharacteristicWriteRequest| {
         // The same device must have the same address in both roles, so this is btleplug's form.
@@ -162,7 +162,7 @@ fn notifying(subscription: Arc<Subscription>) -> Characteristic {
     }
 }
 
-async fn notify(mut values: Outlet, subscription: Arc<Subscription>) {
+async fn notify(mut values: ValueReceiver, subscription: Arc<Subscription>) {
     let mut current = None;
     while let Some(value) = values.pop().await {
         if current
