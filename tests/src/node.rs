@@ -51,7 +51,8 @@ impl Node {
         )
     }
 
-    pub(crate) fn start(mut command: Command, flags: &str) -> Self {
+    /// Starts a node with any `hopweave` command, and with no links off but those in `flags`.
+    pub fn start(mut command: Command, flags: &str) -> Self {
         let folder = TempDir::new().unwrap();
         command
             .args(["node", "--json", "--data-dir"])
