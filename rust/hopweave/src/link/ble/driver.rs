@@ -5,22 +5,20 @@
 
 use std::{collections::VecDeque, mem, sync::Arc};
 
+use futures_util::FutureExt;
 use hopweave_proto::{
-    PowerProfile, Speed,
+    PowerProfile, Speed, Time,
     ble::{Alias, MAX_RECORD, Machine, Output, Role, SendError},
     limits::{BLE_REPORTS, BLE_VALUE, Refusals},
 };
-use tokio::{sync::watch, time::Instant};
+use tokio::time::sleep_until;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::radio::{Radio, RadioReceiver, Report};
 use crate::{
-    link::{
-        Link, LinkFault, LinkInfo, MAX_ADDRESS, Polled, Receiver, TransmitError, WarningKind,
-        status::runtime,
-    },
+    link::{Link, LinkFault, LinkInfo, MAX_ADDRESS, Polled, Receiver, TransmitError, WarningKind},
     lock::Lock,
-    wait::{Clock, sleep_until},
+    wait::Clock,
 };
 
 pub(crate) struct BleLink {
@@ -40,10 +38,8 @@ struct State {
 struct Run {
     node: Receiver,
     reports: Arc<Lock<VecDeque<Report>>>,
-    deadline: watch::Sender<Option<Instant>>,
-    /// The parts whose failure has been reported.
-    warned: Vec<&'static str>,
-    _timer: AbortOnDropHandle<()>,
+    /// The machine's next deadline, and the task that wakes the worker then.
+    timer: Option<(Time, AbortOnDropHandle<()>)>,
 }
 
 impl BleLink {
@@ -66,20 +62,27 @@ impl BleLink {
         let Some(run) = run else { return };
         let now = self.clock.now();
         let reports = mem::take(&mut *run.reports.lock());
+        let warn = |part, fault| run.node.0.warn(WarningKind::Discovery, part, fault);
         for report in reports {
             machine.handle_report(&report, now);
             match report {
                 Report::Up => run.node.link_up(),
                 Report::Down(fault) => run.node.link_down(fault),
-                Report::AdvertFailed(fault) if machine.is_up() => run.warn("advertising", fault),
-                Report::ScanFailed(fault) if machine.is_up() => run.warn("scanning", fault),
+                Report::AdvertFailed(fault) if machine.is_up() => warn("advertising", fault),
+                Report::ScanFailed(fault) if machine.is_up() => warn("scanning", fault),
                 _ => {}
             }
         }
         machine.handle_timeout(now);
         self.drain_outputs(machine, &run.node);
-        let next = machine.poll_timeout().map(|at| self.clock.instant(at));
-        (run.deadline).send_if_modified(|deadline| mem::replace(deadline, next) != next);
+        let deadline = machine.poll_timeout();
+        if deadline != run.timer.as_ref().map(|&(at, _)| at) {
+            run.timer = deadline.map(|at| {
+                let (sleep, node) = (sleep_until(self.clock.instant(at)), run.node.clone());
+                let task = tokio::spawn(sleep.map(move |()| node.ready()));
+                (at, AbortOnDropHandle::new(task))
+            });
+        }
     }
 
     fn drain_outputs(&self, machine: &mut Machine, node: &Receiver) {
@@ -107,15 +110,6 @@ impl BleLink {
     }
 }
 
-impl Run {
-    fn warn(&mut self, part: &'static str, fault: LinkFault) {
-        if !self.warned.contains(&part) {
-            self.warned.push(part);
-            self.node.0.warn(WarningKind::Discovery, part, fault);
-        }
-    }
-}
-
 impl Link for BleLink {
     fn info(&self) -> LinkInfo {
         LinkInfo {
@@ -126,8 +120,7 @@ impl Link for BleLink {
     }
 
     fn start(&self, node: Receiver) -> Result<(), LinkFault> {
-        let runtime = runtime()?;
-        let (reports, (deadline, deadlines)) = (Arc::default(), watch::channel(None));
+        let reports = Arc::default();
         let (queue, waker) = (Arc::downgrade(&reports), Arc::downgrade(&node.0));
         let refusals = self.refusals.clone();
         self.radio.start(RadioReceiver::new(move |report| {
@@ -141,11 +134,9 @@ impl Link for BleLink {
         }
         let mut state = self.state.lock();
         state.run = Some(Run {
-            _timer: AbortOnDropHandle::new(runtime.spawn(run_timer(deadlines, node.clone()))),
             node,
             reports,
-            deadline,
-            warned: Vec::new(),
+            timer: None,
         });
         self.drive(&mut state);
         Ok(())
@@ -209,24 +200,6 @@ fn enqueue(queue: &mut VecDeque<Report>, report: Report, refusals: &Refusals) {
     let fits = address.len() <= MAX_ADDRESS && length <= BLE_VALUE.most;
     if refusals.check(BLE_VALUE, fits) && refusals.check(BLE_REPORTS, queue.len() < limit) {
         queue.push_back(report);
-    }
-}
-
-/// Wakes the worker at each of the machine's deadlines.
-async fn run_timer(mut deadline: watch::Receiver<Option<Instant>>, node: Receiver) {
-    let mut next = None;
-    loop {
-        tokio::select! {
-            biased;
-            () = sleep_until(next) => {
-                next = None;
-                node.ready();
-            }
-            changed = deadline.changed() => match changed {
-                Ok(()) => next = *deadline.borrow_and_update(),
-                Err(_) => return,
-            },
-        }
     }
 }
 

@@ -17,7 +17,7 @@ pub(crate) struct End {
 }
 
 impl End {
-    pub fn new(seed: u8) -> Result<Self, Failure> {
+    pub fn start(seed: u8) -> Result<Self, Failure> {
         let (sender, events) = mpsc::channel(1024);
         let key = Keypair::from_seed(&[seed; 32]);
         let network = Network::new(&key, PowerProfile::Active, sender, Default::default());

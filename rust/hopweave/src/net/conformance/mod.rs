@@ -28,7 +28,7 @@ use crate::link::Link;
 /// Moderate loss is allowed. About 200 kB cross the link.
 pub async fn check(a: Arc<dyn Link>, b: Arc<dyn Link>) -> Result<(), Failure> {
     datagrams::check(&a, &b).await?;
-    let mut ends = [frames::End::new(1)?, frames::End::new(2)?];
+    let mut ends = [frames::End::start(1)?, frames::End::start(2)?];
     for (end, link) in ends.iter().zip([a, b]) {
         let added = end.network.add_link(link);
         added.map_err(|error| Failure::new("description", error))?;

@@ -83,7 +83,7 @@ impl<T: BeaconTransport> Finder<T> {
         }
     }
 
-    /// Serves the link until it fails, and meanwhile answers the `seeker` that it puts in place.
+    /// Serves the link until it fails. It fills `seeker` with a handle for searches.
     pub async fn run(
         mut self,
         mut inbox: SignalReceiver,
@@ -205,11 +205,11 @@ impl<T: BeaconTransport> Finder<T> {
     }
 
     async fn handle_signal(&mut self, signal: Signal) {
+        let now = self.clock.now();
         match signal {
-            Signal::Heard(from, beacon) => self.handle_beacon(from, beacon),
+            Signal::Heard(from, beacon) => self.handle_beacon(from, beacon, now),
             Signal::Reported(address, token) => {
-                self.resolver
-                    .handle_report(address, token, self.clock.now());
+                self.resolver.handle_report(address, token, now);
                 if token.is_none_or(|token| self.neighbours.owner(token).is_none()) {
                     self.transport.send(address, self.beacon(true));
                     self.reset_pace();
@@ -227,11 +227,10 @@ impl<T: BeaconTransport> Finder<T> {
         }
     }
 
-    fn handle_beacon(&mut self, from: SocketAddr, Beacon { asks, token }: Beacon) {
+    fn handle_beacon(&mut self, from: SocketAddr, Beacon { asks, token }: Beacon, now: Time) {
         if self.neighbours.is_own(token) {
             return;
         }
-        let now = self.clock.now();
         let mut answer = asks;
         if let Some(neighbour) = self.neighbours.owner(token) {
             // The neighbour has moved, or has two addresses. A probe of its connection tells which.
@@ -243,12 +242,8 @@ impl<T: BeaconTransport> Finder<T> {
         } else {
             // The lower token dials at once. The higher dials later, in case the other cannot hear it.
             let leads = self.neighbours.token() < token;
-            let follower_delay = self.neighbours.link.sizing.initial_rtt * 5;
-            let wait = if leads {
-                Duration::ZERO
-            } else {
-                follower_delay
-            };
+            let round_trips = if leads { 0 } else { 5 };
+            let wait = self.neighbours.link.sizing.initial_rtt * round_trips;
             let wait = wait + self.transport.dial_delay(from);
             answer |= self.resolver.handle_beacon(from, token, wait, now) && !leads;
         }
@@ -280,9 +275,8 @@ impl<T: BeaconTransport> Finder<T> {
         let mut ended = std::mem::take(&mut self.connected);
         for neighbour in self.neighbours.all() {
             if ended.remove(&neighbour.id).is_none() {
-                let address = neighbour.address();
-                self.resolver
-                    .handle_handshake(address, Some(neighbour.peer), now);
+                let (address, peer) = (neighbour.address(), Some(neighbour.peer));
+                self.resolver.handle_handshake(address, peer, now);
             }
             self.connected.insert(neighbour.id, neighbour);
         }

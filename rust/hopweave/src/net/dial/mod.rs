@@ -10,5 +10,5 @@ pub use self::{
     finder::{BeaconTransport, Finder},
     peers::PeerDialler,
     seeker::Seeker,
-    signals::{Signal, Signals, signals},
+    signals::{Signal, Signals},
 };

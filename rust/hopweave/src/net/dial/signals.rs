@@ -10,6 +10,7 @@ use tokio::sync::{mpsc, watch};
 
 use crate::{
     link::{LinkFault, WarningKind},
+    lock::Lock,
     net::quic::Condition,
 };
 
@@ -33,10 +34,11 @@ pub struct Health {
     pub fatal: Option<LinkFault>,
 }
 
-#[derive(Clone)]
 pub struct Signals {
     queue: mpsc::Sender<Signal>,
     health: watch::Sender<Health>,
+    /// The subjects that the app has been warned of in this run.
+    pub warned: Lock<Vec<(WarningKind, String)>>,
     pub refusals: Refusals,
 }
 
@@ -45,20 +47,19 @@ pub struct SignalReceiver {
     pub(super) health: watch::Receiver<Health>,
 }
 
-pub fn signals(refusals: &Refusals) -> (Signals, SignalReceiver) {
-    let (queue, queued) = mpsc::channel(CAPACITY);
-    let (health, watched) = watch::channel(Health::default());
-    let refusals = refusals.clone();
-    let signals = Signals {
-        queue,
-        health,
-        refusals,
-    };
-    let (queue, health) = (queued, watched);
-    (signals, SignalReceiver { queue, health })
-}
-
 impl Signals {
+    pub fn channel(refusals: &Refusals) -> (Self, SignalReceiver) {
+        let (queue, queued) = mpsc::channel(CAPACITY);
+        let signals = Self {
+            queue,
+            health: watch::Sender::default(),
+            warned: Lock::default(),
+            refusals: refusals.clone(),
+        };
+        let (queue, health) = (queued, signals.health.subscribe());
+        (signals, SignalReceiver { queue, health })
+    }
+
     pub fn send(&self, signal: Signal) {
         let _dropped = self.queue.try_send(signal);
     }
@@ -67,6 +68,14 @@ impl Signals {
     pub fn heard(&self, from: SocketAddr, beacon: Beacon) {
         if (self.refusals).allow(BEACONS, CAPACITY - self.queue.capacity() + 1) {
             self.send(Signal::Heard(from, beacon));
+        }
+    }
+
+    pub fn warn_once(&self, kind: WarningKind, subject: &str, reason: &dyn ToString) {
+        let (mut warned, about) = (self.warned.lock(), (kind, subject.to_owned()));
+        if !warned.contains(&about) {
+            warned.push(about);
+            self.send(Signal::Warning(kind, subject.into(), reason.to_string()));
         }
     }
 

@@ -69,6 +69,4 @@ impl Driver for Internet {
             }
         }
     }
-
-    async fn finish(self) {}
 }

@@ -49,7 +49,7 @@ impl LinkHandle {
 }
 
 /// One kind of link.
-pub trait Driver: Send + 'static {
+pub trait Driver: Sized + Send + 'static {
     /// Opens the link and serves it until it breaks. The future may be dropped at any time.
     fn run(
         &mut self,
@@ -61,7 +61,9 @@ pub trait Driver: Send + 'static {
     fn stop(&mut self) {}
 
     /// Waits for whatever the driver left running.
-    fn finish(self) -> impl Future<Output = ()> + Send;
+    fn finish(self) -> impl Future<Output = ()> + Send {
+        async {}
+    }
 }
 
 pub async fn supervise(handle: Arc<LinkHandle>, mut driver: impl Driver) {

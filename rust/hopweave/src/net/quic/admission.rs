@@ -64,8 +64,9 @@ pub fn evictee(
     let evicted = match newcomer.reason {
         Reason::Opportunistic => {
             let mut by_origin = BTreeMap::<_, Vec<_>>::new();
-            with(Reason::Opportunistic)
-                .for_each(|it| by_origin.entry(it.origin).or_default().push(it));
+            for slot in with(Reason::Opportunistic) {
+                by_origin.entry(slot.origin).or_default().push(slot);
+            }
             let own = by_origin.get(&newcomer.origin).map_or(0, Vec::len);
             let largest = by_origin.into_values().max_by_key(Vec::len);
             let larger = largest.filter(|group| group.len() > own + 1);

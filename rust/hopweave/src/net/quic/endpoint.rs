@@ -12,10 +12,8 @@ use std::{
 };
 
 use futures_util::FutureExt;
-use quinn::{
-    AsyncTimer, AsyncUdpSocket, ConnectionIdGenerator, Endpoint, EndpointConfig, ServerConfig,
-    TokioRuntime,
-};
+use quinn::{AsyncTimer, AsyncUdpSocket, Endpoint, EndpointConfig, ServerConfig, TokioRuntime};
+use quinn_proto::RandomConnectionIdGenerator;
 use tokio::time::timeout;
 
 use super::{context::LinkContext, sizing::PACKET, tasks::Tasks, udp::NullSocket};
@@ -111,7 +109,8 @@ impl Endpoints {
         let mut config = EndpointConfig::default();
         // The fixed bit is what tells QUIC from beacons and fragments.
         config.grease_quic_bit(false);
-        config.cid_generator(|| Box::new(ShortIds));
+        // Half quinn's default length, since every packet carries a connection id.
+        config.cid_generator(|| Box::new(RandomConnectionIdGenerator::new(4)));
         if role == Role::Listens {
             config.reset_key(self.link.shared.credentials.reset_key(port));
         }
@@ -156,22 +155,5 @@ impl quinn::Runtime for Spawner {
 
     fn now(&self) -> Instant {
         TokioRuntime.now()
-    }
-}
-
-/// Random connection ids of half quinn's length, since every packet carries one.
-struct ShortIds;
-
-impl ConnectionIdGenerator for ShortIds {
-    fn generate_cid(&mut self) -> quinn::ConnectionId {
-        quinn::ConnectionId::new(&rand::random::<[u8; 4]>())
-    }
-
-    fn cid_len(&self) -> usize {
-        4
-    }
-
-    fn cid_lifetime(&self) -> Option<Duration> {
-        None
     }
 }

@@ -91,13 +91,10 @@ mod tests {
     use crate::net::{conformance::frames::End, quic::Sizing};
 
     fn inbound() -> Arc<Inbound> {
-        let shared = End::new(1).unwrap().network.0.shared.clone();
+        let shared = End::new(1).network.0.shared.clone();
         let (name, speed) = ("lan".into(), Speed::Fast);
-        Inbound::new(LinkContext::new(
-            shared,
-            Module { name, speed },
-            Sizing::LAN,
-        ))
+        let module = Module { name, speed };
+        Inbound::new(LinkContext::new(shared, module, Sizing::LAN))
     }
 
     fn host(n: u8) -> Origin {

@@ -315,7 +315,15 @@ impl Neighbours {
         let (peer, module) = (neighbour.peer, &*self.link.module.name);
         tracing::debug!(?peer, module, "neighbour connected");
         self.changed.notify_one();
-        (shared.emit(NetEvent::Connected(self.handle(neighbour)))).await;
+        let connection = Connection {
+            id: neighbour.id,
+            peer,
+            module: self.link.module.clone(),
+            link: self.link.id,
+            rtt: neighbour.quic.rtt(),
+            neighbour: Arc::downgrade(neighbour),
+        };
+        shared.emit(NetEvent::Connected(connection)).await;
         // Unlike `select!`, this polls only the half that has woken.
         let halves = [
             writer.run(&neighbour.queues).boxed(),
@@ -330,16 +338,5 @@ impl Neighbours {
         self.table.lock().retain(|_, it| it.id != neighbour.id);
         neighbour.gone.cancel();
         self.changed.notify_one();
-    }
-
-    fn handle(&self, neighbour: &Arc<Neighbour>) -> Connection {
-        Connection {
-            id: neighbour.id,
-            peer: neighbour.peer,
-            module: self.link.module.clone(),
-            link: self.link.id,
-            rtt: neighbour.quic.rtt(),
-            neighbour: Arc::downgrade(neighbour),
-        }
     }
 }

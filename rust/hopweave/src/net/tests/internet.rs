@@ -22,7 +22,7 @@ async fn the_internet_link_conforms() {
     keep_pace();
     let (server, address) = listener(1, any_port()).await;
     let client = dialler(2, PeerAddress::from(address).with_id(id(1))).await;
-    let result = conformance::frames::check(&mut [server.0, client.0]).await;
+    let result = conformance::frames::check(&mut [server, client]).await;
     assert_eq!(result, Ok(()));
 }
 

@@ -108,7 +108,7 @@ impl Discovery for FakeHost {
 async fn the_lan_link_conforms_on_beacons_alone() {
     keep_pace();
     let segment = Segment::default();
-    let mut ends = [1, 2].map(|seed| FakeHost::on(&segment).node(seed).0.0);
+    let mut ends = [1, 2].map(|seed| FakeHost::on(&segment).node(seed).0);
     assert_eq!(conformance::frames::check(&mut ends).await, Ok(()));
 }
 

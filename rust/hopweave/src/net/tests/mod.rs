@@ -9,12 +9,7 @@ mod neighbours;
 mod plugins;
 mod restarts;
 
-use std::{
-    net::SocketAddr,
-    ops::{Deref, DerefMut},
-    sync::Arc,
-    time::Duration,
-};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use hopweave_proto::{Id, Lane, Speed, sign::Keypair};
@@ -39,26 +34,12 @@ fn any_port() -> SocketAddr {
     ([127, 0, 0, 1], 0).into()
 }
 
-/// An end whose waits must succeed.
-struct Node(End);
+type Node = End;
 
-impl Deref for Node {
-    type Target = End;
-
-    fn deref(&self) -> &End {
-        &self.0
-    }
-}
-
-impl DerefMut for Node {
-    fn deref_mut(&mut self) -> &mut End {
-        &mut self.0
-    }
-}
-
+/// Waits that must succeed, and other short cuts.
 impl Node {
-    fn new(seed: u8) -> Self {
-        Self(End::new(seed).unwrap())
+    pub fn new(seed: u8) -> Self {
+        Self::start(seed).unwrap()
     }
 
     /// A node whose address is its seed.

@@ -45,8 +45,6 @@ impl Driver for Opener {
         neighbours.link.report(Ok(())).await;
         std::future::pending().await
     }
-
-    async fn finish(self) {}
 }
 
 /// A second endpoint would make 3 MB resident.

@@ -11,27 +11,19 @@ use super::host::Subnet;
 use crate::{
     link::WarningKind,
     lock::Lock,
-    net::{
-        dial::{Signal, Signals},
-        quic::udp::SocketHooks,
-    },
+    net::{dial::Signals, quic::udp::SocketHooks},
 };
 
 /// Every datagram passes here, so no advert or forged source can draw one beyond the LAN.
 pub struct SubnetFilter {
     pub signals: Signals,
     subnets: Lock<Vec<Subnet>>,
-    /// The interfaces, and discovery, that the app has been warned of.
-    warned: Lock<Vec<(WarningKind, String)>>,
 }
 
 impl SubnetFilter {
     pub fn new(signals: Signals) -> Self {
-        Self {
-            signals,
-            subnets: Lock::default(),
-            warned: Lock::default(),
-        }
+        let subnets = Lock::default();
+        Self { signals, subnets }
     }
 
     pub fn subnets(&self) -> Vec<Subnet> {
@@ -42,7 +34,7 @@ impl SubnetFilter {
     pub fn set_subnets(&self, mut subnets: Vec<Subnet>) -> bool {
         subnets.sort();
         // An interface that goes and comes back is worth a new warning.
-        self.warned.lock().retain(|(kind, name)| {
+        self.signals.warned.lock().retain(|(kind, name)| {
             *kind != WarningKind::Interface || subnets.iter().any(|it| it.interface == *name)
         });
         let mut current = self.subnets.lock();
@@ -53,22 +45,13 @@ impl SubnetFilter {
         address.port() != 0 && self.subnets.lock().iter().any(|it| it.contains(address))
     }
 
-    pub fn warn_once(&self, kind: WarningKind, subject: &str, reason: &dyn ToString) {
-        let (mut warned, about) = (self.warned.lock(), (kind, subject.to_owned()));
-        if !warned.contains(&about) {
-            warned.push(about);
-            let warning = Signal::Warning(kind, subject.into(), reason.to_string());
-            self.signals.send(warning);
-        }
-    }
-
     pub fn interface_failed(&self, interface: &str, error: &io::Error) {
         // These errors are transient. A new IPv6 address, for one, is unusable for a second or two.
         if !matches!(
             error.kind(),
             ErrorKind::AddrNotAvailable | ErrorKind::WouldBlock
         ) {
-            self.warn_once(WarningKind::Interface, interface, error);
+            (self.signals).warn_once(WarningKind::Interface, interface, error);
         }
     }
 }

@@ -26,7 +26,7 @@ use super::{
 use crate::{
     link::{Discovery, LinkError, LinkFault},
     net::{
-        dial::{self, BeaconTransport, Finder},
+        dial::{BeaconTransport, Finder, Signals},
         quic::{Neighbours, Role, udp::UdpSocket},
     },
 };
@@ -64,7 +64,7 @@ impl Driver for Lan {
         handle: &LinkHandle,
         neighbours: &Arc<Neighbours>,
     ) -> Result<Infallible, LinkFault> {
-        let (signals, inbox) = dial::signals(&neighbours.link.shared.refusals);
+        let (signals, inbox) = Signals::channel(&neighbours.link.shared.refusals);
         let filter = Arc::new(SubnetFilter::new(signals));
         let socket = UdpSocket::new(self.host.bind()?, filter.clone(), &neighbours.tasks)?;
         let endpoint = neighbours.endpoint(socket.clone(), Role::Accepts)?;

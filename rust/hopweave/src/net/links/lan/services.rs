@@ -91,7 +91,7 @@ impl DiscoveryListener for ServiceCache {
     }
 
     fn failed(&self, fault: LinkFault) {
-        (self.filter).warn_once(WarningKind::Discovery, Advert::SERVICE_TYPE, &fault);
+        (self.filter.signals).warn_once(WarningKind::Discovery, Advert::SERVICE_TYPE, &fault);
     }
 }
 

@@ -216,7 +216,7 @@ impl Listener for Bridge {
     }
 
     fn warn(&self, kind: WarningKind, subject: &str, fault: LinkFault) {
-        (self.signals).send(Signal::Warning(kind, subject.into(), fault.reason));
+        self.signals.warn_once(kind, subject, &fault);
     }
 }
 

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     link::{LinkError, LinkFault},
     net::{
-        dial::{self, Finder},
+        dial::{Finder, Signals},
         quic::{Neighbours, Role},
     },
 };
@@ -35,7 +35,7 @@ impl Driver for Plugin {
         handle: &LinkHandle,
         neighbours: &Arc<Neighbours>,
     ) -> Result<Infallible, LinkFault> {
-        let (signals, inbox) = dial::signals(&neighbours.link.shared.refusals);
+        let (signals, inbox) = Signals::channel(&neighbours.link.shared.refusals);
         let bridge = Bridge::new(signals, self.0.waker(), &neighbours.link.sizing);
         let endpoint = neighbours.endpoint(bridge.clone(), Role::Accepts)?;
         self.0.assign(Some(bridge.clone()));
