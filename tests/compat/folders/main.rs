@@ -9,21 +9,27 @@
 
 mod contents;
 mod home;
+#[cfg(unix)]
+mod radio;
 mod scene;
 
 use std::{
     env, io,
-    net::{Ipv4Addr, SocketAddr},
+    net::{IpAddr, Ipv4Addr, SocketAddr},
     path::Path,
 };
 
-use hopweave::{Error, FileState, Node};
+use hopweave::{Builder, Error, FileState, Node};
 use serde_json::json;
 use tracing_subscriber::filter::LevelFilter;
 
 use crate::{contents::contents, home::Home};
 
-const USAGE: &str = "usage: write FOLDER plain|sealed, read HOME, or resume HOME [ADDRESS]";
+const USAGE: &str = "usage:
+    write FOLDER plain|sealed
+    read HOME
+    resume HOME listen|dial ADDRESS|radio OTHER_HOME";
+const ANY_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 
 fn main() {
     let arguments = Vec::from_iter(env::args().skip(1));
@@ -31,8 +37,15 @@ fn main() {
         ["write", folder, "plain"] => scene::write(Path::new(folder), None),
         ["write", folder, "sealed"] => scene::write(Path::new(folder), Some([7; 32])),
         ["read", home] => read(&Home::at(home)),
-        ["resume", home] => resume(&Home::at(home), None),
-        ["resume", home, peer] => resume(&Home::at(home), Some(peer.parse().unwrap())),
+        ["resume", home, "listen"] => resume(&Home::at(home), |node, _| node.listen(ANY_PORT)),
+        ["resume", home, "dial", address] => {
+            let address: SocketAddr = address.parse().unwrap();
+            resume(&Home::at(home), |node, _| node.peer(address));
+        }
+        #[cfg(unix)]
+        ["resume", home, "radio", other] => resume(&Home::at(home), |node, home| {
+            (node.ble(true)).radio(radio::SocketRadio::new(home, Home::at(other)))
+        }),
         _ => panic!("{USAGE}"),
     }
 }
@@ -45,10 +58,10 @@ async fn read(home: &Home) {
     node.stop().await;
 }
 
-/// Runs a node on loopback that dials `peer`, and prints its address. Then, for each line of input,
+/// Runs a node with one link, and prints the address that it listens on. For each line of input,
 /// it accepts the files that are on offer and prints its contents. It logs on stderr.
 #[tokio::main]
-async fn resume(home: &Home, peer: Option<SocketAddr>) {
+async fn resume(home: &Home, add_link: impl FnOnce(Builder, &Home) -> Builder) {
     let log = tracing_subscriber::fmt().with_max_level(LevelFilter::DEBUG);
     log.with_writer(io::stderr).without_time().init();
 
@@ -59,12 +72,8 @@ async fn resume(home: &Home, peer: Option<SocketAddr>) {
     }
     node.stop().await;
 
-    let builder = home.builder().listen((Ipv4Addr::LOCALHOST, 0).into());
-    let node = builder.start().await.unwrap();
-    if let Some(peer) = peer {
-        node.add_peer(peer).await.unwrap();
-    }
-    println!("{}", json!(node.listen_address().unwrap()));
+    let node = add_link(home.builder(), home).start().await.unwrap();
+    println!("{}", json!(node.listen_address()));
     for _ in io::stdin().lines() {
         accept_offers(&node, home).await;
         println!("{}", contents(&node, home).await);

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use crate::{
     homes::{self, Homes, assert_opens_whole, history, items, read, written},
-    resuming::finish_what_was_left,
+    resuming::{Link::Loopback, finish_what_was_left},
     version::Version::New,
 };
 
@@ -93,6 +93,6 @@ fn an_export_gives_the_same_id_and_name() {
 #[test]
 #[ignore = "compat"]
 fn queued_mail_and_files_arrive_once_both_ends_are_upgraded() {
-    finish_what_was_left("plain", New, New);
-    finish_what_was_left("sealed", New, New);
+    finish_what_was_left("plain", New, New, Loopback);
+    finish_what_was_left("sealed", New, New, Loopback);
 }

@@ -4,7 +4,7 @@ use std::{
     collections::BTreeSet,
     fs::{self, File},
     io::{BufRead, BufReader, Write},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::{ChildStdout, Stdio},
     thread,
     time::{Duration, Instant},
@@ -35,12 +35,25 @@ const FROM_BOB: &[(&str, &str)] = &[
     ("first words to Erin", "Delivered"),
 ];
 
+#[derive(Clone, Copy)]
+pub enum Link {
+    Loopback,
+    /// Radios that are Unix sockets.
+    Bluetooth,
+}
+
 /// Runs both nodes of the `plain` or `sealed` pair, and checks that nothing is lost or done twice.
-pub fn finish_what_was_left(pair: &str, alice: Version, bob: Version) {
+pub fn finish_what_was_left(pair: &str, alice: Version, bob: Version, link: Link) {
     let homes = Homes::unpack();
-    let mut bob = Resumed::start(bob, homes.path(pair).join("bob"), None);
-    let address = bob.next_line();
-    let mut alice = Resumed::start(alice, homes.path(pair).join("alice"), address.as_str());
+    let [hers, his] = ["alice", "bob"].map(|name| homes.path(pair).join(name));
+    let mut bob = match link {
+        Link::Loopback => Resumed::start(bob, &his, &["listen"]),
+        Link::Bluetooth => Resumed::start(bob, &his, &["radio", hers.to_str().unwrap()]),
+    };
+    let mut alice = match bob.next_line().as_str() {
+        Some(address) => Resumed::start(alice, &hers, &["dial", address]),
+        None => Resumed::start(alice, &hers, &["radio", his.to_str().unwrap()]),
+    };
     alice.next_line();
 
     let deadline = Instant::now() + PATIENCE;
@@ -129,7 +142,7 @@ struct Resumed {
 }
 
 impl Resumed {
-    fn start(version: Version, home: PathBuf, peer: Option<&str>) -> Self {
+    fn start(version: Version, home: &Path, link: &[&str]) -> Self {
         // A second name for the partial file shows later whether that very file grew.
         let mut received = fs::read_dir(home.join("received")).unwrap().flatten();
         let partial = received.find(|it| it.file_name().to_string_lossy().starts_with('.'));
@@ -137,14 +150,14 @@ impl Resumed {
         assert!(fs::metadata(home.join("partial")).unwrap().len() > 0);
 
         let mut command = version.folders();
-        command.arg("resume").arg(&home).args(peer);
+        command.arg("resume").arg(home).args(link);
         command.stdin(Stdio::piped()).stdout(Stdio::piped());
         let mut process = Process::spawn(command.stderr(File::create(home.join("log")).unwrap()));
         let output = BufReader::new(process.0.stdout.take().unwrap());
         Self {
             process,
             output,
-            home,
+            home: home.into(),
         }
     }
 

@@ -12,7 +12,10 @@ use tempfile::TempDir;
 
 use crate::{
     homes::{Homes, assert_opens_whole},
-    resuming::finish_what_was_left,
+    resuming::{
+        Link::{Bluetooth, Loopback},
+        finish_what_was_left,
+    },
     version::Version::{self, New, Old},
 };
 
@@ -28,9 +31,16 @@ fn hopweave(version: Version, folder: &Path, data: &str, words: &[&str]) -> Comm
 #[ignore = "compat"]
 fn queued_mail_and_files_arrive_when_only_one_end_is_upgraded() {
     for pair in ["plain", "sealed"] {
-        finish_what_was_left(pair, New, Old);
-        finish_what_was_left(pair, Old, New);
+        finish_what_was_left(pair, New, Old, Loopback);
+        finish_what_was_left(pair, Old, New, Loopback);
     }
+}
+
+#[test]
+#[ignore = "compat"]
+fn queued_mail_and_files_cross_bluetooth_between_old_and_new() {
+    finish_what_was_left("plain", New, Old, Bluetooth);
+    finish_what_was_left("sealed", Old, New, Bluetooth);
 }
 
 #[test]
