@@ -282,6 +282,9 @@ impl From<Refusal> for Fault {
             Refusal::Blocked => Error::Blocked,
             Refusal::OutboxFull => Error::OutboxFull,
             Refusal::RateLimited(retry_after) => Error::RateLimited { retry_after },
+            Refusal::UnknownFile => Error::UnknownFile,
+            Refusal::FileEnded => Error::FileEnded,
+            Refusal::Damaged => Error::DamagedDatabase,
         })
     }
 }

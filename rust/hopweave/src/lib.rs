@@ -6,7 +6,7 @@
 //!
 //! # async fn chat(bob: hopweave::Id) -> Result<(), hopweave::Error> {
 //! let node = Node::builder("data").start().await?;
-//! node.send(bob, "hello").await?; // on disk now, and delivered when there is a way
+//! node.send(bob, "hello").await?; // on disk now, and delivered when there is a path
 //! while let Some(event) = node.next_event().await {
 //!     if let Event::Message(message) = event {
 //!         println!("{}: {:?}", message.from, message.text());
@@ -48,9 +48,9 @@ pub mod link;
 mod lock;
 mod mesh;
 mod message;
+mod messaging;
 mod net;
 mod node;
-mod post;
 mod store;
 mod stream;
 mod wait;
@@ -64,7 +64,7 @@ pub use message::{
     Attachment, Broadcast, Contact, Draft, FailureReason, FileDraft, FileState, Message, MessageId,
     MessageStatus, Page,
 };
+pub use messaging::{Cursor, Events, Submitted, User};
 pub use node::{Builder, Node};
-pub use post::{Cursor, Events, Submitted, User};
 pub use store::StorageKey;
 pub use stream::{DialOptions, Incoming, Listener, Stream, StreamError};

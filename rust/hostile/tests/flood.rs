@@ -11,8 +11,8 @@ use hopweave_proto::{
     Id, Lane, Module, Speed, Time,
     limits::{BROADCASTS_BY_NEIGHBOUR, CONNECTION_MEMORY, ERRANDS, Limit, MESSAGE_QUEUE},
     mail::{
-        self, Account, Content, Mail, Name, Now, Pair,
-        memory::{MemoryStore, ModelRatchet},
+        self, Account, Content, Name, Now, Pair,
+        memory::{MemoryMail, MemoryStore, ModelRatchet},
     },
     mesh::{
         Config, Output, Router,
@@ -138,7 +138,7 @@ fn introduction(n: usize, to: Id) -> Vec<(Lane, Bytes)> {
     let (key, time) = (key(n), Time::ZERO);
     let (user, peer) = (key.id(), to);
     let (ratchet, rng) = (Box::new(ModelRatchet), StdRng::seed_from_u64(n as u64));
-    let mut mail = Mail::new(
+    let mut mail = MemoryMail::new(
         MemoryStore::default(),
         ratchet,
         rng,
@@ -149,7 +149,7 @@ fn introduction(n: usize, to: Id) -> Vec<(Lane, Bytes)> {
     .unwrap();
     mail.host(Account::new(key.clone(), Name::default()))
         .unwrap();
-    mail.set_online(true);
+    mail.handle_online(true);
     let content = Content {
         body: vec![0; 4000].into(),
         ..Content::default()
@@ -157,13 +157,18 @@ fn introduction(n: usize, to: Id) -> Vec<(Lane, Bytes)> {
     mail.send(Pair { user, peer }, content.clone(), Duration::MAX)
         .unwrap();
     mail.broadcast(user, content, 8).unwrap();
-    mail.flush().unwrap();
-    let mut frames = Vec::from_iter(mail.take_outputs().into_iter().map(|output| match output {
-        mail::Output::Packet { payload, .. } => {
-            (Lane::Message, packet(user, to, Protocol::MAIL, payload))
-        }
-        mail::Output::Flood { payload, .. } => (Lane::Message, Frame::Flood(payload).encode()),
-    }));
+    mail.handle_timeout().unwrap();
+    let mut frames =
+        Vec::from_iter(
+            std::iter::from_fn(|| mail.poll_output()).map(|output| match output {
+                mail::Output::Packet { payload, .. } => {
+                    (Lane::Message, packet(user, to, Protocol::MAIL, payload))
+                }
+                mail::Output::Flood { payload, .. } => {
+                    (Lane::Message, Frame::Flood(payload).encode())
+                }
+            }),
+        );
 
     let mut router = Router::new(
         time,

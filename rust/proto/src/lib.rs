@@ -7,6 +7,7 @@
 
 mod backoff;
 pub mod ble;
+pub mod content;
 mod features;
 mod id;
 pub mod limits;

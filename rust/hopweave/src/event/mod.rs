@@ -1,10 +1,10 @@
 //! What a node tells the app.
 
-mod board;
+mod status;
 
 use hopweave_proto::Id;
 
-pub(crate) use self::board::{Board, State, Topic};
+pub(crate) use self::status::{State, Status, Topic};
 use crate::{
     error::Error,
     link::{LinkStatus, LinkWarning},

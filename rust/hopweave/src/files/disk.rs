@@ -5,17 +5,17 @@ use std::{
     io::{self, ErrorKind, Read, Write},
 };
 
+use hopweave_proto::content::files::transfer::{Digest, TransferError};
 use sha2::{Digest as _, Sha256};
 use tokio::task::spawn_blocking;
 
-use super::frame::{Digest, Setback};
 use crate::{message::FailureReason, store::Stamp};
 
 /// The most of a file that one transfer holds in memory, besides its stream's buffers.
 const CHUNK: usize = 256 << 10;
 
-/// An open file, and the hash of all of it before the place that has been reached.
-pub(super) struct Tape {
+/// An open file, and the hash of all of it up to `at`.
+pub(super) struct HashedFile {
     file: File,
     hash: Sha256,
     chunk: Vec<u8>,
@@ -23,7 +23,7 @@ pub(super) struct Tape {
     pub at: u64,
 }
 
-impl Tape {
+impl HashedFile {
     /// For a file that is, or will be, `size` bytes long.
     pub fn new(file: File, size: u64) -> Self {
         Self {
@@ -62,7 +62,7 @@ impl Tape {
     }
 
     /// Hashes everything up to `offset`.
-    pub async fn wind(mut self, offset: u64, stamp: Option<Stamp>) -> io::Result<Self> {
+    pub async fn skip_to(mut self, offset: u64, stamp: Option<Stamp>) -> io::Result<Self> {
         while self.at < offset {
             self = self.read(offset, stamp).await?;
         }
@@ -115,24 +115,28 @@ fn room_beside(_: &File) -> Option<u64> {
     None
 }
 
-pub(super) fn read_failure(error: io::Error) -> Setback {
+pub(super) fn read_failure(error: io::Error) -> TransferError {
     match error.kind() {
-        _ if passes(&error) => Setback::Interrupted,
-        ErrorKind::InvalidData | ErrorKind::UnexpectedEof => FailureReason::SourceChanged.into(),
-        _ => FailureReason::SourceUnreadable.into(),
+        _ if is_transient(&error) => TransferError::Interrupted,
+        ErrorKind::InvalidData | ErrorKind::UnexpectedEof => {
+            TransferError::Fatal(FailureReason::SourceChanged)
+        }
+        _ => TransferError::Fatal(FailureReason::SourceUnreadable),
     }
 }
 
-pub(super) fn write_failure(error: io::Error) -> Setback {
+pub(super) fn write_failure(error: io::Error) -> TransferError {
     match error.kind() {
-        _ if passes(&error) => Setback::Interrupted,
-        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => FailureReason::DiskFull.into(),
-        _ => FailureReason::Unwritable.into(),
+        _ if is_transient(&error) => TransferError::Interrupted,
+        ErrorKind::StorageFull | ErrorKind::QuotaExceeded => {
+            TransferError::Fatal(FailureReason::DiskFull)
+        }
+        _ => TransferError::Fatal(FailureReason::Unwritable),
     }
 }
 
 /// Whether an error is about the system's state just now, and not about the file.
-fn passes(error: &io::Error) -> bool {
+fn is_transient(error: &io::Error) -> bool {
     use ErrorKind::{Interrupted, OutOfMemory, ResourceBusy, TimedOut, WouldBlock};
     // These have no kind: too many open files, and on Windows a file that another program holds.
     let codes: &[i32] = if cfg!(windows) {
@@ -146,7 +150,7 @@ fn passes(error: &io::Error) -> bool {
 
 /// Runs work that blocks. It goes on even if the future is dropped.
 ///
-/// It is cancelled only with the runtime, which is no fault of the file's, so that never returns.
+/// If the runtime shuts down and cancels the work, this never returns, so the file does not fail.
 pub(super) async fn unblock<T: Send + 'static>(
     work: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> io::Result<T> {

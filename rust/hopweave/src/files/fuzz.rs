@@ -2,7 +2,8 @@
 
 use std::path::{Component, Path};
 
-use super::frame::Frame;
+use hopweave_proto::content::files::transfer::Frame;
+
 use crate::message::file_name;
 
 /// Takes each piece for a frame, and for a file's name.

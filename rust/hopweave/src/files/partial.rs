@@ -1,7 +1,7 @@
 //! A file on its way in: hidden while it grows, and given its name once it is whole.
 //!
-//! Each step is entered in the ledger before it is taken, so that after a crash anywhere the file
-//! is found again, and is never put in place twice.
+//! Each step is entered in the list of external files before it is taken, so that after a crash
+//! the file is found again, and is never put in place twice.
 
 use std::{
     fs::{self, File},

@@ -1,68 +1,81 @@
 //! The sender's side: answering a recipient who comes for a file.
 
-use hopweave_proto::mail::Pair;
+use hopweave_proto::{
+    content::{
+        FileKey,
+        files::transfer::{Frame, IDLE_TIMEOUT, TransferError},
+    },
+    mail::{MessageId, Pair},
+};
 use tokio::{io::AsyncWriteExt, time::timeout};
+use tokio_util::sync::CancellationToken;
 
 use super::{
-    Courier,
-    disk::{Tape, read_failure, unblock},
-    frame::{Frame, PATIENCE, Setback},
-    meter::Meter,
-    transfer,
+    context::TransferContext,
+    disk::{HashedFile, read_failure, unblock},
+    progress::Progress,
+    transfer::{self, read_frame, write_frame},
 };
 use crate::{
+    error::Fault,
     message::FailureReason,
-    post::Desk,
-    store::{FileKey, Location, open_source},
+    messaging::Transaction,
+    store::{Location, files::location, open_source},
     stream::Stream,
 };
 
-impl Courier {
-    /// Returns `None` if the stream came to nothing, which is for the recipient to mend.
-    pub(super) async fn serve(&self, mut stream: Stream) -> Option<()> {
-        let (user, peer) = (stream.user(), stream.peer());
-        let pair = Pair { user, peer };
-        let Frame::Fetch(id, offset) = Frame::read(&mut stream, PATIENCE).await.ok()? else {
-            return None;
-        };
-
-        let begin = move |desk: &mut Desk| {
-            let found = desk.mail.store().begin_sending(pair, id)?;
-            Ok(found.map(|(file, source)| (file, source, desk.dispatch.enlist(file).0)))
-        };
-        let (file, source, ended) = match self.counter.submit(begin).await.await.ok()? {
-            Ok(found) => found,
-            Err(reason) => {
-                Frame::Refuse(reason).write(&mut stream).await.ok()?;
-                return timeout(PATIENCE, stream.shutdown()).await.ok()?.ok();
-            }
-        };
-        let sent = tokio::select! {
-            biased;
-            () = ended.cancelled() => return None,
-            sent = self.send(stream, file, source, offset) => sent,
-        };
-        if let Err(Setback::Fatal(reason)) = sent {
-            self.settle(file, Err(reason)).await;
+/// Returns `None` if the stream came to nothing. The recipient then dials again.
+pub(super) async fn serve(cx: &TransferContext, mut stream: Stream) -> Option<()> {
+    let (user, peer) = (stream.user(), stream.peer());
+    let Frame::Fetch(id, offset) = read_frame(&mut stream, IDLE_TIMEOUT).await.ok()? else {
+        return None;
+    };
+    let claim = move |tx: &mut Transaction| claim(tx, Pair { user, peer }, id);
+    let (file, source, ended) = match cx.commands.write(claim).await.await.ok()? {
+        Ok(found) => found,
+        Err(reason) => {
+            write_frame(&mut stream, Frame::Refuse(reason)).await.ok()?;
+            return timeout(IDLE_TIMEOUT, stream.shutdown()).await.ok()?.ok();
         }
-        Some(())
+    };
+    let sent = ended.run_until_cancelled(send(cx, stream, file, source, offset));
+    if let Err(TransferError::Fatal(reason)) = sent.await? {
+        cx.finish(file, Err(reason)).await;
     }
+    Some(())
+}
 
-    async fn send(
-        &self,
-        stream: Stream,
-        file: FileKey,
-        source: Location,
-        offset: u64,
-    ) -> Result<(), Setback> {
-        let expected = source.stamp;
-        let opened = unblock(move || open_source(&source.path)).await;
-        let (opened, stamp) = opened.map_err(read_failure)?;
-        if Some(stamp) != expected {
-            return Err(FailureReason::SourceChanged.into());
-        }
-        let mut meter = Meter::new(&self.board, file, stamp.size);
-        let tape = Tape::new(opened, stamp.size);
-        transfer::send(stream, tape, stamp, offset, |bytes| meter.show(bytes)).await
+/// Finds the file and its source, or the reason to refuse the recipient.
+fn claim(
+    tx: &mut Transaction,
+    pair: Pair,
+    id: MessageId,
+) -> Result<Result<(FileKey, Location, CancellationToken), FailureReason>, Fault> {
+    let file = match tx.mail.files().handle_fetch(pair, id)? {
+        Ok(file) => file,
+        Err(reason) => return Ok(Err(reason)),
+    };
+    let Some(source) = location(tx.mail.store(), file)? else {
+        tx.mail.files().finish(file, Some(FailureReason::Damaged))?;
+        return Ok(Err(FailureReason::Damaged));
+    };
+    Ok(Ok((file, source, tx.open_files.claim(file))))
+}
+
+async fn send(
+    cx: &TransferContext,
+    stream: Stream,
+    file: FileKey,
+    source: Location,
+    offset: u64,
+) -> Result<(), TransferError> {
+    let expected = source.stamp;
+    let opened = unblock(move || open_source(&source.path)).await;
+    let (opened, stamp) = opened.map_err(read_failure)?;
+    if Some(stamp) != expected {
+        return Err(TransferError::Fatal(FailureReason::SourceChanged));
     }
+    let mut progress = Progress::new(&cx.status, file, stamp.size);
+    let source = HashedFile::new(opened, stamp.size);
+    transfer::send(stream, source, stamp, offset, |bytes| progress.show(bytes)).await
 }

@@ -1,60 +1,74 @@
-//! Moving a file over one stream, from wherever the last stream left off.
+//! Driving one transfer between a file and a stream.
 
-use std::{pin::pin, time::Duration};
+use std::{io, pin::pin, time::Duration};
 
-use hopweave_proto::mail::MessageId;
+use hopweave_proto::{
+    Time,
+    content::files::transfer::{
+        Frame, IDLE_TIMEOUT, Receiver, Sender, TransferError, idle_timeout,
+    },
+    mail::MessageId,
+};
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt, split},
     time::{Instant, timeout},
 };
 
-use super::{
-    disk::{Tape, read_failure, write_failure},
-    frame::{Frame, Setback, patience},
-};
-use crate::{message::FailureReason, store::Stamp};
+use super::disk::{HashedFile, read_failure, write_failure};
+use crate::store::Stamp;
 
-/// An acknowledgement is sent after this many bytes or this long, so that on a slow radio they
-/// take little of the air.
-const ACK_BYTES: u64 = 64 << 10;
-const ACK_INTERVAL: Duration = Duration::from_secs(1);
 /// How long the last acknowledgement is given. Only the sender's progress depends on it.
 const LINGER: Duration = Duration::from_secs(2);
+
+pub(super) async fn write_frame(
+    stream: &mut (impl AsyncWrite + Unpin),
+    frame: Frame,
+) -> io::Result<()> {
+    timeout(IDLE_TIMEOUT, stream.write_all(&frame.encode())).await?
+}
+
+/// The next frame of a known kind.
+pub(super) async fn read_frame(
+    stream: &mut (impl AsyncRead + Unpin),
+    within: Duration,
+) -> io::Result<Frame> {
+    let search = async {
+        loop {
+            let mut bytes = vec![0; stream.read_u8().await?.into()];
+            stream.read_exact(&mut bytes).await?;
+            if let Some(frame) = Frame::decode(&bytes).map_err(io::Error::other)? {
+                return Ok(frame);
+            }
+        }
+    };
+    timeout(within, search).await?
+}
 
 /// Sends a file from `offset` on, and reports what is acknowledged.
 pub(super) async fn send(
     stream: impl AsyncRead + AsyncWrite,
-    mut source: Tape,
+    mut source: HashedFile,
     stamp: Stamp,
     offset: u64,
     mut report: impl FnMut(u64),
-) -> Result<(), Setback> {
-    if offset > stamp.size {
-        return Err(Setback::Interrupted);
-    }
+) -> Result<(), TransferError> {
+    let (mut sender, idle) = (Sender::new(offset, stamp.size)?, idle_timeout(offset));
     let (mut reader, mut writer) = split(stream);
     let write = async {
         let (size, stamp) = (stamp.size, Some(stamp));
-        source = source.wind(offset, stamp).await.map_err(read_failure)?;
-        Frame::Start(source.digest()).write(&mut writer).await?;
+        source = source.skip_to(offset, stamp).await.map_err(read_failure)?;
+        write_frame(&mut writer, Frame::Start(source.digest())).await?;
         while source.at < size {
             let start = source.at;
             source = source.read(size, stamp).await.map_err(read_failure)?;
             writer.write_all(source.read_since(start)).await?;
         }
-        Frame::End(source.digest()).write(&mut writer).await?;
-        Ok::<_, Setback>(writer.shutdown().await?)
+        write_frame(&mut writer, Frame::End(source.digest())).await?;
+        Ok::<_, TransferError>(writer.shutdown().await?)
     };
     let listen = async {
-        let mut acknowledged = None;
-        while acknowledged < Some(stamp.size) {
-            match Frame::read(&mut reader, patience(offset)).await? {
-                Frame::Ack(bytes) if Some(bytes) > acknowledged && bytes <= stamp.size => {
-                    acknowledged = Some(bytes);
-                    report(bytes);
-                }
-                _ => return Err(Setback::Interrupted),
-            }
+        while !sender.is_done() {
+            report(sender.handle_frame(read_frame(&mut reader, idle).await?)?);
         }
         Ok(())
     };
@@ -68,7 +82,7 @@ pub(super) async fn send(
         // Listening is what notices silence, and a recipient may claim bytes that it never takes.
         heard = &mut listen => {
             heard?;
-            timeout(patience(offset), write).await.unwrap_or(Err(Setback::Interrupted))
+            timeout(idle, write).await.unwrap_or(Err(TransferError::Interrupted))
         }
     }
 }
@@ -78,51 +92,40 @@ pub(super) async fn send(
 pub(super) async fn receive(
     mut stream: impl AsyncRead + AsyncWrite + Unpin,
     id: MessageId,
-    mut partial: Tape,
+    mut partial: HashedFile,
     (offset, size): (u64, u64),
     mut report: impl FnMut(u64),
-) -> Result<(), Setback> {
-    Frame::Fetch(id, offset).write(&mut stream).await?;
-    partial = partial.wind(offset, None).await.map_err(write_failure)?;
-    let patience = patience(offset);
-    match Frame::read(&mut stream, patience).await? {
-        Frame::Start(digest) if digest == partial.digest() => {}
-        // A loss of power can leave other bytes than were written.
-        Frame::Start(_) if offset > 0 => {
+) -> Result<(), TransferError> {
+    let (began, idle) = (Instant::now(), idle_timeout(offset));
+    write_frame(&mut stream, Frame::Fetch(id, offset)).await?;
+    partial = partial.skip_to(offset, None).await.map_err(write_failure)?;
+    let answer = read_frame(&mut stream, idle).await?;
+    let mut receiver = match Receiver::new(answer, partial.digest(), offset, size) {
+        Err(TransferError::Diverged) => {
             partial.erase().await.map_err(write_failure)?;
-            return Err(Setback::Interrupted);
+            return Err(TransferError::Interrupted);
         }
-        Frame::Refuse(reason) => return Err(reason.into()),
-        _ => return Err(FailureReason::Damaged.into()),
-    }
-
-    let mut last_ack: Option<(u64, Instant)> = None;
+        receiver => receiver?,
+    };
     loop {
         let done = partial.at == size;
-        let is_due = |(bytes, time): (u64, Instant)| {
-            partial.at - bytes >= ACK_BYTES || time.elapsed() >= ACK_INTERVAL
-        };
-        if done || last_ack.is_none_or(is_due) {
-            let sent = Frame::Ack(partial.at).write(&mut stream).await;
-            // The file does not depend on the last one.
+        if let Some(ack) = receiver.poll_output(Time::ZERO + began.elapsed(), partial.at) {
+            let sent = write_frame(&mut stream, ack).await;
+            // The file does not depend on the last acknowledgement.
             if !done {
                 sent?;
             }
             report(partial.at);
-            last_ack = Some((partial.at, Instant::now()));
         }
         if done {
             break;
         }
-        match timeout(patience, stream.read(partial.chunk(size))).await {
+        match timeout(idle, stream.read(partial.chunk(size))).await {
             Ok(Ok(length @ 1..)) => partial = partial.write(length).await.map_err(write_failure)?,
-            _ => return Err(Setback::Interrupted),
+            _ => return Err(TransferError::Interrupted),
         }
     }
-
-    if Frame::read(&mut stream, patience).await? != Frame::End(partial.digest()) {
-        return Err(FailureReason::Damaged.into());
-    }
+    receiver.handle_end(read_frame(&mut stream, idle).await?, partial.digest())?;
     let _ = timeout(LINGER, stream.shutdown()).await;
     Ok(())
 }

@@ -15,10 +15,10 @@ use tracing::debug;
 use super::{Neighbour, Pong, Route};
 use crate::{
     Error,
-    event::Board,
+    event::Status,
     link::{LinkError, LinkId},
+    messaging::{Header, InboundQueue, Messaging, Roster, ToMesh},
     net::{Connection, ConnectionId, NetEvent, Network},
-    post::{FromMesh, Inlet, Post, Roster, ToMesh},
     stream::{StreamError, StreamSessions, Underlay},
 };
 
@@ -31,8 +31,8 @@ pub(crate) type MeshCommand = Box<dyn FnOnce(&mut Driver) + Send>;
 /// Everything that the task waits on.
 pub(crate) struct Inputs {
     pub net: mpsc::Receiver<NetEvent>,
-    pub post: mpsc::Receiver<ToMesh>,
-    pub calls: mpsc::Receiver<MeshCommand>,
+    pub messaging: mpsc::Receiver<ToMesh>,
+    pub commands: mpsc::Receiver<MeshCommand>,
 }
 
 pub(crate) struct Driver {
@@ -40,8 +40,8 @@ pub(crate) struct Driver {
     sessions: StreamSessions,
     origin: Instant,
     network: Network,
-    inlet: Inlet,
-    board: Board,
+    inbound: InboundQueue,
+    status: Status,
     epoch: watch::Sender<u64>,
     ports: BTreeMap<ConnectionId, Port>,
     connections: BTreeMap<Port, Connection>,
@@ -49,15 +49,15 @@ pub(crate) struct Driver {
 }
 
 impl Driver {
-    pub fn new(config: Config, roster: Roster, network: Network, post: &Post) -> Self {
+    pub fn new(config: Config, roster: Roster, network: Network, messaging: &Messaging) -> Self {
         let epoch = watch::Sender::new(config.epoch);
         let mut driver = Self {
             sessions: StreamSessions::new(&config.refusals),
             router: Router::new(Time::ZERO, config),
             origin: Instant::now(),
             network,
-            inlet: post.inlet(),
-            board: post.board(),
+            inbound: messaging.inbound.clone(),
+            status: messaging.status.clone(),
             epoch,
             ports: BTreeMap::new(),
             connections: BTreeMap::new(),
@@ -73,11 +73,6 @@ impl Driver {
 
     pub fn sessions(&self) -> &StreamSessions {
         &self.sessions
-    }
-
-    // ALIAS
-    pub fn switchboard(&self) -> &StreamSessions {
-        self.sessions()
     }
 
     /// Lets the streams use the router.
@@ -99,7 +94,7 @@ impl Driver {
         self.epoch.subscribe()
     }
 
-    /// Runs until the post has stopped.
+    /// Runs until messaging has stopped.
     pub async fn run(mut self, mut inputs: Inputs) {
         let mut timer = pin!(sleep_until(self.origin));
         let (mut events, mut requests) = (Vec::new(), Vec::new());
@@ -119,14 +114,14 @@ impl Driver {
                 1.. = inputs.net.recv_many(&mut events, BATCH) => {
                     events.drain(..).for_each(|event| self.handle_net_event(event));
                 }
-                count = inputs.post.recv_many(&mut requests, BATCH) => match count {
+                count = inputs.messaging.recv_many(&mut requests, BATCH) => match count {
                     0 => return,
                     _ => requests.drain(..).for_each(|request| self.handle_messaging(request)),
                 },
-                Some(command) = inputs.calls.recv() => {
+                Some(command) = inputs.commands.recv() => {
                     // Messaging goes first: the caller may have just added or blocked someone.
-                    let waiting = inputs.post.len();
-                    let earlier = iter::from_fn(|| inputs.post.try_recv().ok()).take(waiting);
+                    let waiting = inputs.messaging.len();
+                    let earlier = iter::from_fn(|| inputs.messaging.try_recv().ok()).take(waiting);
                     earlier.for_each(|request| self.handle_messaging(request));
                     command(&mut self);
                 }
@@ -165,7 +160,7 @@ impl Driver {
     /// Removes a link. This runs on the driver, so that a queued status cannot bring the link back.
     pub fn remove_link(&mut self, id: LinkId) -> Result<(), LinkError> {
         self.network.remove_link(id)?;
-        self.board.link_removed(id);
+        self.status.link_removed(id);
         Ok(())
     }
 
@@ -198,7 +193,7 @@ impl Driver {
                 let port = self.router.handle_connect(now, peer, module.clone(), rtt);
                 self.ports.insert(id, port);
                 self.connections.insert(port, connection);
-                self.inlet.deliver(FromMesh::Online(true));
+                self.inbound.set_online(true);
             }
             NetEvent::Frame { connection, frame } => {
                 if let Some(&port) = self.ports.get(&connection) {
@@ -214,10 +209,10 @@ impl Driver {
             }
             NetEvent::Link(status) => {
                 if self.network.links().iter().any(|link| link.id == status.id) {
-                    self.board.link_state(status);
+                    self.status.link_state(status);
                 }
             }
-            NetEvent::Warning(warning) => self.board.warning(warning),
+            NetEvent::Warning(warning) => self.status.warning(warning),
         }
         // Outputs name ports, and the next event may reuse a port that has just been freed.
         self.drain_outputs();
@@ -274,29 +269,21 @@ impl Driver {
                 Output::Epoch(epoch) => drop(self.epoch.send_replace(epoch)),
                 Output::Deliver { from, to, payload } => {
                     let via = cause.and_then(|connection| self.ports.get(&connection).copied());
-                    self.inlet.deliver(FromMesh::Packet {
-                        via,
-                        from,
-                        to,
-                        payload,
-                    });
+                    self.inbound
+                        .push(Header::Packet { via, from, to }, &payload);
                 }
-                Output::Flood { port, payload } => {
-                    self.inlet.deliver(FromMesh::Flood { port, payload })
-                }
+                Output::Flood { port, payload } => self.inbound.push(Header::Flood(port), &payload),
                 Output::Reachable(route) => {
                     let (id, rtt, slow) =
                         (route.destination, route.metric.rtt(), route.metric.slow);
-                    self.board.peer_seen(id);
-                    self.inlet.deliver(FromMesh::Reachable { id, rtt, slow });
+                    self.status.peer_seen(id);
+                    self.inbound.set_path(id, Some((rtt, slow)));
                 }
                 Output::Lost(id) => {
-                    self.board.peer_lost(id);
-                    self.inlet.deliver(FromMesh::Lost(id));
+                    self.status.peer_lost(id);
+                    self.inbound.set_path(id, None);
                 }
-                Output::RootChanged => self
-                    .inlet
-                    .deliver(FromMesh::Online(!self.connections.is_empty())),
+                Output::RootChanged => self.inbound.set_online(!self.connections.is_empty()),
                 Output::Group(group, event) => {
                     self.with_streams(|streams, underlay| {
                         streams.handle_group_event(underlay, group, event)
@@ -324,7 +311,7 @@ impl Driver {
         connection.close();
         self.ports.remove(&connection.id);
         if self.connections.is_empty() {
-            self.inlet.deliver(FromMesh::Online(false));
+            self.inbound.set_online(false);
         }
     }
 }

@@ -1,124 +1,17 @@
 //! Messages, files and contacts, as the app writes and reads them.
 
-mod contact;
-mod failure;
-mod file;
+mod draft;
 pub(crate) mod file_name;
 
-use std::{
-    fmt,
-    time::{Duration, SystemTime},
+use std::{fmt, path::PathBuf, time::SystemTime};
+
+use hopweave_proto::Id;
+pub use hopweave_proto::{
+    content::{FailureReason, FileState},
+    mail::MessageId,
 };
 
-pub use hopweave_proto::mail::MessageId;
-use hopweave_proto::{
-    Id, limits,
-    mail::{Content, DEFAULT_HOPS, DEFAULT_LIFETIME},
-};
-
-pub use self::{
-    contact::Contact,
-    failure::FailureReason,
-    file::{Attachment, FileDraft, FileState},
-};
-
-/// A message or broadcast to be sent. A string converts to a text, and bytes to a binary body.
-///
-/// ```
-/// # use std::time::Duration;
-/// let draft = hopweave::Draft::from(r#"{"lat":52.5,"lon":13.4}"#)
-///     .content_type("application/geo+json")
-///     .conversation("saturday")
-///     .lifetime(Duration::from_secs(600));
-/// ```
-#[derive(Clone, Debug)]
-pub struct Draft {
-    pub(crate) content: Content,
-    pub(crate) lifetime: Duration,
-    pub(crate) hops: u8,
-}
-
-impl Draft {
-    /// The most bytes in the body of a private message.
-    pub const MAX_BODY: usize = limits::MESSAGE_BODY.most;
-    /// The most bytes in the body of a broadcast.
-    pub const MAX_BROADCAST_BODY: usize = limits::BROADCAST_BODY.most;
-
-    /// Says how to read the body, in up to 128 bytes.
-    ///
-    /// It starts as `text/plain` for a string and `application/octet-stream` for bytes.
-    #[must_use]
-    pub fn content_type(mut self, content_type: impl Into<String>) -> Self {
-        self.content.content_type = content_type.into();
-        self
-    }
-
-    /// Files it under a conversation id of up to 128 bytes, which means nothing to Hopweave.
-    /// The default is `""`.
-    #[must_use]
-    pub fn conversation(mut self, id: impl Into<String>) -> Self {
-        self.content.conversation = id.into();
-        self
-    }
-
-    /// How long a private message is retried: 7 days by default, and at most a year.
-    #[must_use]
-    pub fn lifetime(mut self, lifetime: Duration) -> Self {
-        self.lifetime = lifetime;
-        self
-    }
-
-    /// How many links a broadcast may cross: 8 by default, at least 1 and at most 16.
-    #[must_use]
-    pub fn hops(mut self, hops: u8) -> Self {
-        self.hops = hops;
-        self
-    }
-}
-
-impl From<Vec<u8>> for Draft {
-    fn from(body: Vec<u8>) -> Self {
-        Self {
-            content: Content {
-                content_type: "application/octet-stream".into(),
-                body: body.into(),
-                ..Content::default()
-            },
-            lifetime: DEFAULT_LIFETIME,
-            hops: DEFAULT_HOPS,
-        }
-    }
-}
-
-impl From<&[u8]> for Draft {
-    fn from(body: &[u8]) -> Self {
-        body.to_vec().into()
-    }
-}
-
-impl<const N: usize> From<&[u8; N]> for Draft {
-    fn from(body: &[u8; N]) -> Self {
-        body.to_vec().into()
-    }
-}
-
-impl From<String> for Draft {
-    fn from(text: String) -> Self {
-        Self::from(text.into_bytes()).content_type("text/plain")
-    }
-}
-
-impl From<&String> for Draft {
-    fn from(text: &String) -> Self {
-        text.clone().into()
-    }
-}
-
-impl From<&str> for Draft {
-    fn from(text: &str) -> Self {
-        text.to_owned().into()
-    }
-}
+pub use self::draft::{Draft, FileDraft};
 
 /// A private message, sent or received. Its `Debug` form leaves out what it says.
 #[derive(Clone, PartialEq, Eq)]
@@ -195,6 +88,33 @@ impl fmt::Display for MessageStatus {
     }
 }
 
+/// The file that a [`Message`] stands for. Its `Debug` form leaves out the name.
+#[derive(Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Attachment {
+    /// What its sender calls it, made safe to show and to use as a file name on any system.
+    pub name: String,
+    /// Its bytes.
+    pub size: u64,
+    /// How far it had got when it was read.
+    pub state: FileState,
+    /// Why it failed, if it did.
+    pub failure: Option<FailureReason>,
+    /// At the sender, where it is read from. At the recipient, where it was put, once complete.
+    /// It follows the app's folders if they move, so read it anew in each run.
+    pub path: Option<PathBuf>,
+}
+
+impl fmt::Debug for Attachment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Attachment")
+            .field("size", &self.size)
+            .field("state", &self.state)
+            .field("failure", &self.failure)
+            .finish_non_exhaustive()
+    }
+}
+
 /// A signed public message. Its `Debug` form leaves out what it says.
 #[derive(Clone, PartialEq, Eq)]
 #[non_exhaustive]
@@ -234,6 +154,16 @@ impl fmt::Debug for Broadcast {
             .field("bytes", &self.body.len())
             .finish_non_exhaustive()
     }
+}
+
+/// Someone whom a user has chosen to remember.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Contact {
+    /// Their id.
+    pub id: Id,
+    /// What they call themselves. Anyone may choose any name, so it proves nothing.
+    pub name: Option<String>,
 }
 
 /// Which part of a history to read.

@@ -15,17 +15,17 @@ use crate::{
         ble::{self, BleLink, Radio},
     },
     mesh::{Driver, Inputs, Mesh, Streams},
+    messaging::{Messaging, MessagingConfig},
     net::Network,
-    post::{Post, PostConfig},
 };
 
-/// How many inputs may wait for the router, from the links and from the post.
+/// How many inputs may wait for the router, from the links and from messaging.
 const QUEUE: usize = 256;
 
 /// A node's settings. Start from [`Node::builder`].
 #[must_use]
 pub struct Builder {
-    post: PostConfig,
+    messaging: MessagingConfig,
     power: PowerProfile,
     vicinity: usize,
     scouts: bool,
@@ -45,11 +45,12 @@ struct Links {
     switched_off: Vec<String>,
 }
 
-impl Builder {
-    pub(super) fn new(data_dir: PathBuf) -> Self {
-        Self {
-            post: PostConfig {
-                data_dir,
+impl Node {
+    /// Begins to set up a node that keeps its identity and messages in `data_dir`.
+    pub fn builder(data_dir: impl Into<PathBuf>) -> Builder {
+        Builder {
+            messaging: MessagingConfig {
+                data_dir: data_dir.into(),
                 storage_key: None,
                 relay: true,
                 identity: None,
@@ -61,28 +62,30 @@ impl Builder {
             links: Links::default(),
         }
     }
+}
 
+impl Builder {
     /// Seals secrets and messages on disk under this key, which the app keeps somewhere safer.
     ///
     /// Without one, only the folder's permissions protect them.
     pub fn storage_key(mut self, key: StorageKey) -> Self {
-        self.post.storage_key = Some(key);
+        self.messaging.storage_key = Some(key);
         self
     }
 
     /// Makes this the default user of a new data folder. A folder that has another is refused.
     pub fn identity(mut self, identity: Identity) -> Self {
-        self.post.identity = Some(identity);
+        self.messaging.identity = Some(identity);
         self
     }
 
     /// Whether to carry other people's messages, as a node does by default.
     pub fn relay(mut self, relay: bool) -> Self {
-        self.post.relay = relay;
+        self.messaging.relay = relay;
         self
     }
 
-    /// Whether to search the whole mesh for a way when a message goes unanswered, as a node does by
+    /// Whether to search the whole mesh for a path when a message goes unanswered, as a node does by
     /// default.
     ///
     /// Such a *scout* gets round relays that lie, but shows every relay who is writing to whom.
@@ -177,21 +180,21 @@ impl Builder {
     }
 
     async fn launch(self) -> Result<Node, Error> {
-        let (relay, refusals) = (self.post.relay, self.post.refusals.clone());
-        let (to_mesh, from_post) = mpsc::channel(QUEUE);
-        let (post, roster) = Post::start(self.post, to_mesh).await?;
+        let (relay, refusals) = (self.messaging.relay, self.messaging.refusals.clone());
+        let (to_mesh, from_messaging) = mpsc::channel(QUEUE);
+        let (messaging, roster) = Messaging::start(self.messaging, to_mesh).await?;
         Span::current().record("id", field::debug(roster.node.id()));
 
         let (to_router, from_net) = mpsc::channel(QUEUE);
         let prepared = async {
-            let epoch = memory::next_epoch(&post).await?;
+            let epoch = memory::next_epoch(&messaging).await?;
             let network = Network::new(&roster.node, self.power, to_router, refusals.clone())?;
             Ok((epoch, network))
         };
         let (epoch, network) = match prepared.await {
             Ok(prepared) => prepared,
             Err(error) => {
-                post.stop().await;
+                messaging.stop().await;
                 return Err(error);
             }
         };
@@ -204,25 +207,27 @@ impl Builder {
             refusals: refusals.clone(),
             ..Config::new(roster.node.clone(), rand::random())
         };
-        let driver = Driver::new(config, roster, network.clone(), &post);
-        let (mesh, calls) = Mesh::new();
-        let streams = Streams::new(mesh.clone(), driver.switchboard());
-        let (post, tasks) = (Arc::new(post), TaskTracker::new());
-        tasks.spawn(memory::store_epochs(driver.epoch(), Arc::downgrade(&post)).in_current_span());
+        let driver = Driver::new(config, roster, network.clone(), &messaging);
+        let (mesh, commands) = Mesh::new();
+        let streams = Streams::new(mesh.clone(), driver.sessions());
+        let (messaging, tasks) = (Arc::new(messaging), TaskTracker::new());
+        tasks.spawn(
+            memory::store_epochs(driver.epoch(), Arc::downgrade(&messaging)).in_current_span(),
+        );
         tasks.spawn(
             driver
                 .run(Inputs {
                     net: from_net,
-                    post: from_post,
-                    calls,
+                    messaging: from_messaging,
+                    commands,
                 })
                 .in_current_span(),
         );
-        let files = files::start(post.office(), streams.clone(), &tasks, &refusals);
+        let files = files::start(&messaging, streams.clone(), &tasks, &refusals);
         tasks.close();
 
         let node = Node(Arc::new(Inner {
-            post,
+            messaging,
             mesh,
             network,
             streams,
@@ -241,7 +246,7 @@ impl Links {
     async fn start(self, node: &Inner) -> Result<(), Error> {
         let Inner {
             network,
-            post,
+            messaging,
             refusals,
             ..
         } = node;
@@ -261,7 +266,7 @@ impl Links {
         for peer in self.peers {
             network.add_peer(peer)?;
         }
-        for peer in memory::peers(post).await? {
+        for peer in memory::peers(messaging).await? {
             if let Err(error) = network.add_peer(peer) {
                 tracing::warn!(%error, "a remembered peer is not dialled");
             }
@@ -274,8 +279,8 @@ impl Links {
 impl fmt::Debug for Builder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Builder")
-            .field("data_dir", &self.post.data_dir)
-            .field("relay", &self.post.relay)
+            .field("data_dir", &self.messaging.data_dir)
+            .field("relay", &self.messaging.relay)
             .field("scouts", &self.scouts)
             .finish_non_exhaustive()
     }

@@ -66,13 +66,13 @@ impl Node {
 
     /// Changes the store and then the link, in a task, so that cancelling cannot part the two.
     async fn set_peer(&self, peer: PeerAddress, wanted: bool) -> Result<(), Error> {
-        let (post, network) = (self.0.post.clone(), self.0.network.clone());
+        let (messaging, network) = (self.0.messaging.clone(), self.0.network.clone());
         let change = async move {
-            memory::set_peer(&post, peer.clone(), wanted).await?;
+            memory::set_peer(&messaging, peer.clone(), wanted).await?;
             if !wanted {
                 network.remove_peer(&peer);
             } else if let Err(error) = network.add_peer(peer.clone()) {
-                memory::set_peer(&post, peer, false).await?;
+                memory::set_peer(&messaging, peer, false).await?;
                 return Err(error.into());
             }
             Ok(())
@@ -86,7 +86,10 @@ impl Node {
 
     /// The Internet peers that [`add_peer`](Self::add_peer) has stored.
     pub async fn peers(&self) -> Result<Vec<PeerAddress>, Error> {
-        Ok(memory::peers(&self.0.post).await?.into_iter().collect())
+        Ok(memory::peers(&self.0.messaging)
+            .await?
+            .into_iter()
+            .collect())
     }
 
     /// Tells the node that the device's networks have changed, so that it looks at its interfaces,

@@ -6,7 +6,7 @@ use hopweave_proto::wire;
 use tokio::sync::watch;
 use tracing::debug;
 
-use crate::{Error, link::PeerAddress, post::Post};
+use crate::{Error, link::PeerAddress, messaging::Messaging};
 
 const EPOCH: &str = "epoch";
 const PEERS: &str = "peers";
@@ -15,27 +15,29 @@ const PEERS: &str = "peers";
 ///
 /// One that cannot be stored is still good to use: a router that repeats an epoch is told so by
 /// its neighbours, as after a restore. So a full disk does not keep a node from starting.
-pub(super) async fn next_epoch(post: &Post) -> Result<u64, Error> {
-    let stored = post
+pub(super) async fn next_epoch(messaging: &Messaging) -> Result<u64, Error> {
+    let stored = messaging
         .value(EPOCH)
         .await?
         .and_then(|bytes| wire::decode::<u64>(&bytes).ok());
     let epoch = stored.unwrap_or(0).saturating_add(1);
-    store_epoch(post, epoch).await;
+    store_epoch(messaging, epoch).await;
     Ok(epoch)
 }
 
 /// Stores each epoch that the router moves to, for as long as it runs.
-pub(super) async fn store_epochs(mut epochs: watch::Receiver<u64>, post: Weak<Post>) {
+pub(super) async fn store_epochs(mut epochs: watch::Receiver<u64>, messaging: Weak<Messaging>) {
     while epochs.changed().await.is_ok() {
-        let Some(post) = post.upgrade() else { return };
+        let Some(messaging) = messaging.upgrade() else {
+            return;
+        };
         let epoch = *epochs.borrow_and_update();
-        store_epoch(&post, epoch).await;
+        store_epoch(&messaging, epoch).await;
     }
 }
 
-async fn store_epoch(post: &Post, epoch: u64) {
-    if let Err(error) = post
+async fn store_epoch(messaging: &Messaging, epoch: u64) {
+    if let Err(error) = messaging
         .update_value(EPOCH, move |_| wire::encode(&epoch))
         .await
     {
@@ -43,13 +45,13 @@ async fn store_epoch(post: &Post, epoch: u64) {
     }
 }
 
-pub(super) async fn peers(post: &Post) -> Result<BTreeSet<PeerAddress>, Error> {
-    Ok(parse_peers(post.value(PEERS).await?.as_deref()))
+pub(super) async fn peers(messaging: &Messaging) -> Result<BTreeSet<PeerAddress>, Error> {
+    Ok(parse_peers(messaging.value(PEERS).await?.as_deref()))
 }
 
 /// Adds a peer to those that are remembered, or removes it.
 pub(super) async fn set_peer(
-    post: &Post,
+    messaging: &Messaging,
     peer: PeerAddress,
     remembered: bool,
 ) -> Result<(), Error> {
@@ -62,7 +64,7 @@ pub(super) async fn set_peer(
             .flat_map(|peer| format!("{peer}\n").into_bytes())
             .collect()
     };
-    post.update_value(PEERS, change).await.map(drop)
+    messaging.update_value(PEERS, change).await.map(drop)
 }
 
 fn parse_peers(stored: Option<&[u8]>) -> BTreeSet<PeerAddress> {

@@ -1,4 +1,4 @@
-//! The node, which joins the links, the router and the post behind one handle.
+//! The node, which joins the links, the router and messaging behind one handle.
 
 mod builder;
 mod links;
@@ -15,8 +15,8 @@ pub use self::builder::Builder;
 use crate::{
     Cursor, Draft, Error, Event, Events, Id, Identity, Message, MessageId, Page, User,
     mesh::{Mesh, Streams},
+    messaging::Messaging,
     net::Network,
-    post::Post,
 };
 
 /// A running member of the mesh.
@@ -27,7 +27,7 @@ use crate::{
 pub struct Node(Arc<Inner>);
 
 struct Inner {
-    post: Arc<Post>,
+    messaging: Arc<Messaging>,
     mesh: Mesh,
     network: Network,
     streams: Streams,
@@ -36,11 +36,6 @@ struct Inner {
 }
 
 impl Node {
-    /// Begins to set up a node that keeps its identity and messages in `data_dir`.
-    pub fn builder(data_dir: impl Into<PathBuf>) -> Builder {
-        Builder::new(data_dir.into())
-    }
-
     /// The node's id, which is also its default user's.
     pub fn id(&self) -> Id {
         self.user().id()
@@ -66,17 +61,17 @@ impl Node {
     /// This subscription carries on where the last run left off. An event counts as handled when
     /// you ask for the next one or stop the node, so a crash repeats one event at most.
     pub async fn next_event(&self) -> Option<Event> {
-        self.0.post.next_event().await
+        self.0.messaging.default_subscription.next().await
     }
 
     /// A further subscription, to the present state and everything from now on.
     pub fn events(&self) -> Events {
-        self.0.post.events()
+        self.0.messaging.events()
     }
 
     /// A further subscription, to the present state and the durable events after `cursor`.
     pub fn events_after(&self, cursor: Cursor) -> Events {
-        self.0.post.events_after(cursor)
+        self.0.messaging.events_after(cursor)
     }
 
     /// The place after the last event that counts as handled, in this run or an earlier one.
@@ -85,32 +80,36 @@ impl Node {
     /// the place of [`next_event`](Self::next_event) for an app that passes events on, and learns
     /// only later that they were handled. A node that has stopped gives [`Cursor::START`].
     pub fn handled_cursor(&self) -> Cursor {
-        self.0.post.resumed().handled().unwrap_or(Cursor::START)
+        self.0
+            .messaging
+            .default_subscription
+            .handled()
+            .unwrap_or(Cursor::START)
     }
 
     /// Remembers that the events up to a subscription's [cursor](Events::cursor) are handled.
     pub fn mark_handled(&self, cursor: Cursor) {
-        self.0.post.resumed().mark_handled(cursor);
+        self.0.messaging.default_subscription.mark_handled(cursor);
     }
 
     /// The default user, for contacts, invites, blocking and the rest.
     pub fn user(&self) -> &User {
-        self.0.post.user()
+        &self.0.messaging.user
     }
 
     /// All the users that the node hosts, the default one first.
     pub async fn users(&self) -> Result<Vec<User>, Error> {
-        self.0.post.users().await
+        self.0.messaging.users().await
     }
 
     /// Hosts another user, in this run and later ones.
     pub async fn add_user(&self, identity: Identity) -> Result<User, Error> {
-        self.0.post.add_user(identity).await
+        self.0.messaging.add_user(identity).await
     }
 
     /// Removes a user other than the default one, with their key, messages and contacts.
     pub async fn remove_user(&self, id: Id) -> Result<(), Error> {
-        self.0.post.remove_user(id).await
+        self.0.messaging.remove_user(id).await
     }
 
     /// How often each of the node's limits has turned something away since it started, by the
@@ -122,7 +121,7 @@ impl Node {
     /// Finishes the calls already made, tells the neighbours, and frees the data folder.
     pub async fn stop(&self) {
         self.0.streams.stop().await;
-        self.0.post.stop().await;
+        self.0.messaging.stop().await;
         self.0.network.shutdown().await;
         self.0.tasks.wait().await;
     }
@@ -130,12 +129,12 @@ impl Node {
     /// Stops the node, and erases its identity, its messages and everything else that it stored.
     pub async fn wipe(&self) -> Result<(), Error> {
         self.stop().await;
-        self.0.post.wipe().await
+        self.0.messaging.wipe().await
     }
 
     /// Erases what a node stored in a folder, even if the folder is damaged or its key is lost.
     pub async fn wipe_folder(data_dir: impl Into<PathBuf>) -> Result<(), Error> {
-        Post::wipe_folder(data_dir.into()).await
+        Messaging::wipe_folder(data_dir.into()).await
     }
 }
 

@@ -1,12 +1,16 @@
 //! The data folder: its lock and its files.
 
 use std::{
-    fs::{self, DirBuilder, File, OpenOptions, TryLockError},
+    fs::{self, File, TryLockError},
     io,
     path::{Path, PathBuf},
 };
 
-use super::{Ledger, location::Home};
+use super::{
+    ExternalFiles,
+    fs::{make_private_folder, private_file, sync_folder, unless_missing},
+    location::Home,
+};
 use crate::error::{Error, Fault};
 
 pub(super) const DATABASE: &str = "hopweave.db";
@@ -77,15 +81,15 @@ impl Folder {
         sync_folder(&self.path)
     }
 
-    pub fn ledger(&self) -> Ledger {
-        Ledger::new(&self.path, self.home.clone())
+    pub fn external_files(&self) -> ExternalFiles {
+        ExternalFiles::new(&self.path, self.home.clone())
     }
 
     /// Removes our files and leaves any others. The empty lock file stays, because removing it
     /// would let two nodes each lock a file of that name.
     pub fn wipe(&self) -> io::Result<()> {
         let database = DATA.iter().try_for_each(|name| self.remove(name));
-        database.and(self.ledger().wipe()).and(self.sync())
+        database.and(self.external_files().wipe()).and(self.sync())
     }
 }
 
@@ -98,36 +102,4 @@ impl Drop for Folder {
 
 fn open_private(path: &Path) -> io::Result<File> {
     private_file().create(true).open(path)
-}
-
-/// Opens for reading and writing. If it makes the file, only its owner can read it.
-pub(crate) fn private_file() -> OpenOptions {
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.read(true).write(true);
-    options
-}
-
-pub(super) fn make_private_folder(path: &Path) -> io::Result<()> {
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    builder.recursive(true).create(path)
-}
-
-/// Makes new names and removals in a folder survive a loss of power.
-pub(crate) fn sync_folder(path: &Path) -> io::Result<()> {
-    if cfg!(unix) {
-        File::open(path)?.sync_all()?;
-    }
-    Ok(())
-}
-
-pub(super) fn unless_missing<T>(result: io::Result<T>) -> io::Result<Option<T>> {
-    use io::ErrorKind::{NotADirectory, NotFound};
-    match result {
-        Err(error) if matches!(error.kind(), NotFound | NotADirectory) => Ok(None),
-        result => result.map(Some),
-    }
 }

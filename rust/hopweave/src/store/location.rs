@@ -14,7 +14,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::folder::unless_missing;
+use super::fs::unless_missing;
 
 /// Tells whether a file is as it was.
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -59,7 +59,7 @@ impl Location {
     }
 
     /// Whether the file is still there, and neither replaced nor edited.
-    pub(super) fn holds(&self) -> io::Result<bool> {
+    pub(super) fn is_intact(&self) -> io::Result<bool> {
         let is_ours = |found: Metadata| {
             found.is_file() && self.stamp.is_none_or(|stamp| stamp == Stamp::of(&found))
         };
@@ -69,7 +69,7 @@ impl Location {
 
 /// A [`Location`] as it is stored. Unlike a `PathBuf`, an `OsString` need not be Unicode for that.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Bearing {
+pub(super) struct StoredLocation {
     /// As the app spelt it.
     path: OsString,
     /// With no links in its folder. iOS calls one container both `/var/…` and `/private/var/…`.
@@ -87,10 +87,10 @@ impl Home {
         Self(resolve(data_dir).into())
     }
 
-    pub fn bearing(&self, Location { path, stamp }: &Location) -> Bearing {
+    pub fn store(&self, Location { path, stamp }: &Location) -> StoredLocation {
         let parts = path.parent().zip(path.file_name());
         let resolved = parts.map(|(folder, name)| resolve(folder).join(name));
-        Bearing {
+        StoredLocation {
             path: path.into(),
             resolved: resolved.as_ref().unwrap_or(path).into(),
             home: self.0.as_os_str().into(),
@@ -98,23 +98,23 @@ impl Home {
         }
     }
 
-    pub fn locate(&self, bearing: Bearing) -> Location {
-        let path = self.follow(&bearing).unwrap_or(bearing.path.into());
-        Location::new(path, bearing.stamp)
+    pub fn locate(&self, stored: StoredLocation) -> Location {
+        let path = self.follow(&stored).unwrap_or(stored.path.into());
+        Location::new(path, stored.stamp)
     }
 
     /// The file's new path, if it has moved with the data folder.
     ///
     /// The folders decide that and not the file, which may have been deleted or have yet to come.
-    fn follow(&self, bearing: &Bearing) -> Option<PathBuf> {
-        let (old_home, resolved) = (Path::new(&bearing.home), Path::new(&bearing.resolved));
+    fn follow(&self, stored: &StoredLocation) -> Option<PathBuf> {
+        let (old_home, resolved) = (Path::new(&stored.home), Path::new(&stored.resolved));
         if *old_home == *self.0 {
             return None;
         }
         let mut folders = old_home.ancestors().zip(self.0.ancestors());
         let moved =
             folders.find_map(|(old, new)| Some(new.join(resolved.strip_prefix(old).ok()?)))?;
-        let (missing_here, missing_there) = (missing(&moved), missing(bearing.path.as_ref()));
+        let (missing_here, missing_there) = (missing(&moved), missing(stored.path.as_ref()));
         // If both places will do, a copy of the data folder uses its own copies of what is in it.
         let is_inside = resolved.starts_with(old_home);
         (missing_here < missing_there || missing_here == missing_there && is_inside)
@@ -150,8 +150,8 @@ mod tests {
             }
             Home::new(&root.join(folders[0]))
         };
-        let bearing = lay_out(before).bearing(&Location::new(root.join(file), None));
-        let path = lay_out(after).locate(bearing).path;
+        let stored = lay_out(before).store(&Location::new(root.join(file), None));
+        let path = lay_out(after).locate(stored).path;
         path.strip_prefix(&root).unwrap().into()
     }
 
@@ -206,11 +206,11 @@ mod tests {
             std::os::unix::fs::symlink("private", dir.path().join("var")).unwrap();
             let (home, path) = (Home::new(&at(data, "old/data")), at(file, "old/a"));
             let location = Location::new(&path, None);
-            assert_eq!(home.locate(home.bearing(&location)).path, path);
+            assert_eq!(home.locate(home.store(&location)).path, path);
 
-            let bearing = home.bearing(&location);
+            let stored = home.store(&location);
             fs::rename(at("private", "old"), at("private", "new")).unwrap();
-            let moved = Home::new(&at(data, "new/data")).locate(bearing);
+            let moved = Home::new(&at(data, "new/data")).locate(stored);
             assert_eq!(moved.path, at("private", "new/a"));
         }
     }

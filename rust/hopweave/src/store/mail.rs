@@ -1,15 +1,17 @@
-//! The store, as the messaging protocol uses it.
+//! The rows that the mail protocol keeps.
 
 use hopweave_proto::{
     Id,
-    mail::{
-        self, Account, Age, Clock, Content, Kind, MessageId, Name, Notice, Outcome, Pair, Secret,
-        Standing, Waiting,
-    },
+    content::Category,
+    mail::{self, Account, Age, Clock, Content, MessageId, Name, Pair, Secret, Standing, Waiting},
     wire,
 };
 
-use super::{FileNews, Store, clamped, id_at, messages::pair_and_id, peers, users::insert_account};
+use super::{
+    Store, broadcasts,
+    connection::{clamped, id_at, ids, pair_and_id},
+    messages, peers,
+};
 use crate::error::Fault;
 
 const CLOCK: &str = "clock";
@@ -27,23 +29,25 @@ impl mail::Store for Store {
     }
 
     fn accounts(&self) -> Result<Vec<Account>, Fault> {
-        self.users()
+        self.rows("SELECT id, account FROM users ORDER BY number", (), |row| {
+            let sealed: Vec<u8> = row.get(1)?;
+            let bytes = self.cipher.open(&("account", id_at(row, 0)?), &sealed);
+            let account = bytes.and_then(|bytes| Account::decode(&bytes));
+            account.ok_or(Fault::DAMAGED)
+        })
     }
 
     fn save_account(&mut self, account: &Account) -> Result<(), Fault> {
-        insert_account(&self.db, &self.cipher, account)
+        self.write_account(account)
     }
 
     fn remove_account(&mut self, user: Id) -> Result<(), Fault> {
-        self.fail_files_of(user)?;
-        self.announce(FileNews::Deleted);
         let sql = "DELETE FROM users WHERE id = ?";
         self.run(sql, [user.as_bytes()]).map(drop)
     }
 
     fn standing(&self, pair: Pair) -> Result<Standing, Fault> {
-        let peer = self.peer(pair)?;
-        Ok(peer.map_or(Standing::Stranger, |peer| peer.standing))
+        Ok(peers::find(self, pair)?.map_or(Standing::Stranger, |peer| peer.standing))
     }
 
     fn standing_with_any(&self, peer: Id) -> Result<Standing, Fault> {
@@ -54,15 +58,38 @@ impl mail::Store for Store {
     }
 
     fn learn_name(&mut self, pair: Pair, name: &Name) -> Result<(), Fault> {
-        self.update_name(pair, name)
+        if name.revision > peers::name(self, pair)?.revision {
+            let (aad, (user, peer)) = (("name", pair.user, pair.peer), ids(&pair));
+            let sql = "UPDATE peers SET name = ? WHERE user = ? AND id = ?";
+            self.run(sql, (self.cipher.seal_value(&aad, name)?, user, peer))?;
+        }
+        Ok(())
     }
 
     fn sessions(&self, pair: Pair) -> Result<Option<Secret>, Fault> {
-        self.read_sessions(pair)
+        let sql = "SELECT state FROM sessions WHERE user = ? AND peer = ?";
+        let sealed: Option<Vec<u8>> = self.cell(sql, ids(&pair))?;
+        let aad = ("sessions", pair.user, pair.peer);
+        Ok(sealed.and_then(|sealed| self.cipher.open(&aad, &sealed)))
     }
 
-    fn save_sessions(&mut self, pair: Pair, sessions: &[u8]) -> Result<(), Fault> {
-        self.write_sessions(pair, sessions)
+    fn save_sessions(&mut self, pair: Pair, state: &[u8]) -> Result<(), Fault> {
+        let (aad, (user, peer)) = (("sessions", pair.user, pair.peer), ids(&pair));
+        let sealed = self.cipher.seal(&aad, state)?;
+        let sql = "UPDATE sessions SET state = ?, number = (SELECT max(number) + 1 FROM sessions)
+                   WHERE user = ? AND peer = ?";
+        if self.run(sql, (&sealed, user, peer))? > 0 {
+            return Ok(());
+        }
+        let known = self.standing(pair)? == Standing::Known;
+        let sql = "INSERT INTO sessions (user, peer, known, state) VALUES (?, ?, ?, ?)";
+        self.run(sql, (user, peer, known, &sealed))?;
+        // A stranger whose sessions are dropped loses nothing but a round trip.
+        let sql = "DELETE FROM sessions WHERE number IN (
+                       SELECT number FROM sessions INDEXED BY strangers_sessions WHERE NOT known
+                       ORDER BY number DESC LIMIT -1 OFFSET ?)";
+        let limit = self.quotas.stranger_sessions;
+        self.trim(limit, sql, [limit.most])
     }
 
     fn enqueue(
@@ -71,8 +98,19 @@ impl mail::Store for Store {
         id: MessageId,
         content: &Content,
         expires: Age,
-    ) -> Result<(), Fault> {
-        self.add_outgoing(pair, id, content, expires)
+    ) -> Result<Option<u64>, Fault> {
+        peers::cached(self, pair, |cache| {
+            let (totals, quotas) = (cache.totals, &self.quotas);
+            let newly_awaited = cache.peer.is_none_or(|peer| peer.waiting == 0);
+            if !self.allows(quotas.waiting, totals.waiting + 1)
+                || (newly_awaited && !self.allows(quotas.awaited_peers, totals.awaited_peers + 1))
+            {
+                return Ok(None);
+            }
+            let key = messages::insert(self, cache, id, content, Some(expires), content.sent_at)?;
+            cache.queued(content.kind.category() == Category::History);
+            Ok(Some(key))
+        })
     }
 
     fn waiting_pairs(&self) -> Result<Vec<Pair>, Fault> {
@@ -84,7 +122,7 @@ impl mail::Store for Store {
     }
 
     fn waiting(&self, pair: Pair, after: u64, limit: usize) -> Result<Vec<Waiting>, Fault> {
-        let Some(peer) = self.peer(pair)?.filter(|peer| peer.waiting > 0) else {
+        let Some(peer) = peers::find(self, pair)?.filter(|peer| peer.waiting > 0) else {
             return Ok(Vec::new());
         };
         let sql = "SELECT number, id FROM messages INDEXED BY outbox
@@ -96,14 +134,20 @@ impl mail::Store for Store {
     }
 
     fn content(&self, key: u64) -> Result<Option<Content>, Fault> {
-        self.read_content(key)
+        let sql = "SELECT p.user, p.id, m.id, m.content
+                   FROM messages m JOIN peers p ON p.number = m.peer WHERE m.number = ?";
+        let content = self.row(sql, [key], |row| {
+            let (pair, id) = pair_and_id(row)?;
+            let sealed: Vec<u8> = row.get(3)?;
+            Ok(self.cipher.open_value(&messages::aad(pair, id), &sealed))
+        })?;
+        Ok(content.flatten())
     }
 
     fn next_expiry(&self) -> Result<Option<Age>, Fault> {
         let sql = "SELECT expires FROM messages INDEXED BY expiries
                    WHERE status = 'Q' ORDER BY expires LIMIT 1";
-        let message = self.cell(sql, ())?.map(Age);
-        Ok(message.into_iter().chain(self.next_file_expiry()?).min())
+        Ok(self.cell(sql, ())?.map(Age))
     }
 
     fn overdue(&self, age: Age, limit: usize) -> Result<Vec<(Pair, MessageId)>, Fault> {
@@ -114,27 +158,15 @@ impl mail::Store for Store {
         self.rows(sql, params, |row| Ok(pair_and_id(row)?))
     }
 
-    fn settle(&mut self, pair: Pair, id: MessageId, outcome: Outcome) -> Result<(), Fault> {
-        self.set_outcome(pair, id, outcome)
-    }
-
     fn has_received(&self, pair: Pair, id: MessageId) -> Result<bool, Fault> {
-        self.tallying(pair, |tally| {
-            let sql = "SELECT 1 FROM messages INDEXED BY message_ids
-                       WHERE peer = ? AND outgoing = 0 AND id = ?";
-            let params = (tally.peer.map(|peer| peer.number), id.as_bytes());
-            Ok(self.cell(sql, params)?.unwrap_or(false) || self.was_deleted(pair, id)?)
+        peers::cached(self, pair, |cache| {
+            let stored = "SELECT 1 FROM messages INDEXED BY message_ids
+                          WHERE peer = ? AND outgoing = 0 AND id = ?";
+            let params = (cache.peer.map(|peer| peer.number), id.as_bytes());
+            let deleted = "SELECT 1 FROM deleted WHERE tag = ?";
+            Ok(self.cell(stored, params)? == Some(true)
+                || self.cell(deleted, [messages::tombstone(self, pair, id)])? == Some(true))
         })
-    }
-
-    fn receive(
-        &mut self,
-        pair: Pair,
-        id: MessageId,
-        content: &Content,
-        wall: u64,
-    ) -> Result<bool, Fault> {
-        self.add_incoming(pair, id, content, wall)
     }
 
     fn heard(&self, id: MessageId) -> Result<Option<u8>, Fault> {
@@ -142,13 +174,8 @@ impl mail::Store for Store {
     }
 
     fn mark_heard(&mut self, id: MessageId, hops: u8, known: bool) -> Result<(), Fault> {
-        self.add_heard(id, hops, known)
-    }
-
-    fn keep_broadcast(&mut self, notice: &Notice, wall: u64) -> Result<(), Fault> {
-        match notice.content.kind {
-            Kind::MESSAGE => self.add_broadcast(notice, wall),
-            _ => Ok(()),
-        }
+        let turn = broadcasts::make_room(self, "heard", known, self.quotas.heard)?;
+        let sql = "REPLACE INTO heard (id, hops, known, turn) VALUES (?, ?, ?, ?)";
+        self.run(sql, (id.as_bytes(), hops, known, turn)).map(drop)
     }
 }

@@ -1,23 +1,43 @@
 //! Making, opening and wiping a store.
 
-use std::{fs, path::Path, time::Duration};
-
-use hopweave_proto::{
-    limits::Refusals,
-    mail::{Account, Age},
+use std::{
+    fs,
+    path::{Path, PathBuf},
+    time::Duration,
 };
+
+use hopweave_proto::{limits::Refusals, mail::Account};
 use rusqlite::{Connection, OpenFlags, config::DbConfig};
 
 use super::{
-    Bookmark, Ledger, PAGE, Quotas, StorageKey, Store,
+    Bookmark, ExternalFiles, StorageKey, Store,
+    connection::{PAGE, write_account},
+    events,
     folder::{BOOKMARK, DATABASE, DRAFT, Folder, LOG},
     schema,
     seal::DataKey,
-    users::insert_account,
 };
-use crate::error::{Error, Fault};
+use crate::error::{Error, Fault, blocking};
 
 const DATA_KEY: &str = "data key";
+
+impl StorageKey {
+    /// Adds, replaces or removes the key of a data folder that no node is using.
+    ///
+    /// It takes effect entirely or not at all, and does nothing to a folder that has `new` already
+    /// or holds no data. So keep both keys until it has succeeded, and repeat it after a crash.
+    ///
+    /// The data key that this one seals stays the same. Whoever could open an earlier copy of the
+    /// folder can open later ones too.
+    pub async fn change(
+        data_dir: impl Into<PathBuf>,
+        old: Option<Self>,
+        new: Option<Self>,
+    ) -> Result<(), Error> {
+        let data_dir = data_dir.into();
+        blocking(move || Store::change_key(&data_dir, old.as_ref(), new.as_ref())).await
+    }
+}
 
 impl Store {
     /// Opens the store in `path`. Only if there is no sign of one is it made, with `first` as its
@@ -38,7 +58,7 @@ impl Store {
     }
 
     /// Seals the data key under `new`, whether it was under `old` or under `new`.
-    pub fn change_key(
+    fn change_key(
         path: &Path,
         old: Option<&StorageKey>,
         new: Option<&StorageKey>,
@@ -91,32 +111,18 @@ impl Store {
              PRAGMA secure_delete = ON;",
         )?;
         schema::migrate(&mut db, version, schema::STEPS)?;
-        Ok(Self {
-            db,
-            cipher: data_key.cipher(),
-            data_key,
-            tally: Default::default(),
-            quotas: Quotas::default(),
-            refusals,
-            age: Age(0),
-            file_news: Default::default(),
-            outbox_changes: Default::default(),
-            newly_known: Default::default(),
-            #[cfg(test)]
-            statements: Default::default(),
-            folder,
-        })
+        Ok(Self::new(db, data_key, folder, refusals))
     }
 
     /// Opens the bookmark of the default subscription.
     pub fn bookmark(&self) -> Result<Bookmark, Fault> {
         let file = self.folder.open(BOOKMARK)?;
-        Ok(Bookmark::open(file, self.latest_event()?)?)
+        Ok(Bookmark::open(file, events::latest(self)?)?)
     }
 
     /// The list of files that the node has written elsewhere.
-    pub fn ledger(&self) -> Ledger {
-        self.folder.ledger()
+    pub fn external_files(&self) -> ExternalFiles {
+        self.folder.external_files()
     }
 
     /// Removes the store in `path`, whether or not it can be opened.
@@ -158,7 +164,7 @@ fn create(folder: &Folder, key: Option<&StorageKey>, first: &Account) -> Result<
     let data_key = DataKey::random();
     let sql = "INSERT INTO meta VALUES (?, ?)";
     db.execute(sql, (DATA_KEY, data_key.wrap(key)?))?;
-    insert_account(&db, &data_key.cipher(), first)?;
+    write_account(&db, &data_key.cipher(), first)?;
     db.close().map_err(|(_, error)| error)?;
     file.sync_all()?;
     drop(file);

@@ -5,26 +5,18 @@ use hopweave_proto::{
     mail::{Name, Pair, Standing},
 };
 
-use super::{FileNews, Store, id_at};
-use crate::{
-    error::Fault,
-    message::{Contact, FailureReason},
+use super::{
+    Store,
+    connection::{id_at, ids},
+    write_back::{Peer, Totals, WriteBack},
 };
+use crate::{error::Fault, message::Contact};
 
 /// Something that a user says about a peer.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Mark {
     Contact,
     Blocked,
-}
-
-/// A row of `peers`.
-#[derive(Clone, Copy)]
-pub(super) struct Peer {
-    pub number: i64,
-    pub standing: Standing,
-    pub waiting: u64,
-    pub bytes: u64,
 }
 
 pub(super) fn standing(column: u8) -> Standing {
@@ -35,119 +27,106 @@ pub(super) fn standing(column: u8) -> Standing {
     }
 }
 
-/// A pair as the parameters `?1` and `?2`.
-pub(super) fn ids(pair: &Pair) -> (&[u8; 32], &[u8; 32]) {
-    (pair.user.as_bytes(), pair.peer.as_bytes())
+pub(super) fn find(store: &Store, pair: Pair) -> Result<Option<Peer>, Fault> {
+    if let Some(cache) = store.cache.borrow().as_ref().filter(|it| it.pair == pair) {
+        return Ok(cache.peer);
+    }
+    let sql = "SELECT number, standing, waiting, bytes FROM peers WHERE user = ? AND id = ?";
+    store.row(sql, ids(&pair), |row| {
+        Ok(Peer {
+            number: row.get(0)?,
+            standing: standing(row.get(1)?),
+            waiting: row.get(2)?,
+            bytes: row.get(3)?,
+        })
+    })
 }
 
-impl Store {
-    pub(super) fn peer(&self, pair: Pair) -> Result<Option<Peer>, Fault> {
-        if let Some(tally) = self.tally.borrow().as_ref().filter(|it| it.pair == pair) {
-            return Ok(tally.peer);
-        }
-        let sql = "SELECT number, standing, waiting, bytes FROM peers WHERE user = ? AND id = ?";
-        self.row(sql, ids(&pair), |row| {
-            Ok(Peer {
-                number: row.get(0)?,
-                standing: standing(row.get(1)?),
-                waiting: row.get(2)?,
-                bytes: row.get(3)?,
-            })
+pub(super) fn find_or_add(store: &Store, pair: Pair) -> Result<Peer, Fault> {
+    if let Some(peer) = find(store, pair)? {
+        return Ok(peer);
+    }
+    store.run("INSERT INTO peers (user, id) VALUES (?, ?)", ids(&pair))?;
+    find(store, pair)?.ok_or(Fault::DAMAGED)
+}
+
+/// Works on a pair's messages without flushing its write-back cache. `work` must read from the
+/// cache whatever the cache holds, and must not call this again.
+pub(super) fn cached<T>(
+    store: &Store,
+    pair: Pair,
+    work: impl FnOnce(&mut WriteBack) -> Result<T, Fault>,
+) -> Result<T, Fault> {
+    let cache = store.cache.borrow_mut().take_if(|cache| cache.pair == pair);
+    let mut cache = cache.map_or_else(|| load_cache(store, pair), Ok)?;
+    let result = work(&mut cache);
+    store.cache.replace(Some(cache));
+    result
+}
+
+fn load_cache(store: &Store, pair: Pair) -> Result<WriteBack, Fault> {
+    let sql = "SELECT stranger_bytes, waiting, awaited_peers FROM totals";
+    let totals = store.row(sql, (), |row| {
+        Ok(Totals {
+            stranger_bytes: row.get(0)?,
+            waiting: row.get(1)?,
+            awaited_peers: row.get(2)?,
         })
-    }
+    })?;
+    let totals = totals.ok_or(Fault::DAMAGED)?;
+    Ok(WriteBack::new(pair, find(store, pair)?, totals))
+}
 
-    /// The number of a peer's row, which is added if there is none.
-    pub(super) fn peer_number(&self, pair: Pair) -> Result<i64, Fault> {
-        if let Some(peer) = self.peer(pair)? {
-            return Ok(peer.number);
-        }
-        self.run("INSERT INTO peers (user, id) VALUES (?, ?)", ids(&pair))?;
-        Ok(self.db.last_insert_rowid())
-    }
+pub(crate) fn mark(store: &Store, pair: Pair, mark: Mark, on: bool) -> Result<(), Fault> {
+    let sql = match mark {
+        Mark::Contact => "UPDATE peers SET contact = ? WHERE number = ?",
+        Mark::Blocked => "UPDATE peers SET blocked = ? WHERE number = ?",
+    };
+    store.run(sql, (on, find_or_add(store, pair)?.number))?;
+    drop_if_unused(store, pair)
+}
 
-    pub fn mark(&self, pair: Pair, mark: Mark, on: bool) -> Result<(), Fault> {
-        let sql = match mark {
-            Mark::Contact => "UPDATE peers SET contact = ? WHERE number = ?",
-            Mark::Blocked => "UPDATE peers SET blocked = ? WHERE number = ?",
-        };
-        self.run(sql, (on, self.peer_number(pair)?))?;
-        if on && matches!(mark, Mark::Contact) {
-            self.newly_known.borrow_mut().push(pair.peer);
-        }
-        self.drop_if_unused(pair)
-    }
+pub(crate) fn contacts(store: &Store, user: Id) -> Result<Vec<Contact>, Fault> {
+    let sql = "SELECT id, name FROM peers WHERE user = ? AND contact ORDER BY number";
+    store.rows(sql, [user.as_bytes()], |row| {
+        let id = id_at(row, 0)?;
+        let name = open_name(store, Pair { user, peer: id }, row.get(1)?);
+        let name = name.shown().map(String::from);
+        Ok(Contact { id, name })
+    })
+}
 
-    pub fn contacts(&self, user: Id) -> Result<Vec<Contact>, Fault> {
-        let sql = "SELECT id, name FROM peers WHERE user = ? AND contact ORDER BY number";
-        self.rows(sql, [user.as_bytes()], |row| {
-            let id = id_at(row, 0)?;
-            let name = self.open_name(Pair { user, peer: id }, row.get(1)?);
-            let name = name.shown().map(String::from);
-            Ok(Contact { id, name })
-        })
-    }
+/// Everyone who is a contact of some user, or has been written to.
+pub(crate) fn known(store: &Store) -> Result<Vec<Id>, Fault> {
+    let sql = "SELECT id FROM peers INDEXED BY known WHERE contact OR written";
+    store.rows(sql, (), |row| Ok(id_at(row, 0)?))
+}
 
-    /// Everyone who is a contact of some user, or has been written to.
-    pub fn known_ids(&self) -> Result<Vec<Id>, Fault> {
-        let sql = "SELECT id FROM peers INDEXED BY known WHERE contact OR written";
-        self.rows(sql, (), |row| Ok(id_at(row, 0)?))
-    }
+pub(crate) fn blocked_by(store: &Store, user: Id) -> Result<Vec<Id>, Fault> {
+    let sql = "SELECT id FROM peers WHERE user = ? AND blocked ORDER BY number";
+    store.rows(sql, [user.as_bytes()], |row| Ok(id_at(row, 0)?))
+}
 
-    pub fn blocked_by(&self, user: Id) -> Result<Vec<Id>, Fault> {
-        let sql = "SELECT id FROM peers WHERE user = ? AND blocked ORDER BY number";
-        self.rows(sql, [user.as_bytes()], |row| Ok(id_at(row, 0)?))
-    }
+pub(crate) fn name(store: &Store, pair: Pair) -> Result<Name, Fault> {
+    let sql = "SELECT name FROM peers WHERE user = ? AND id = ?";
+    let sealed = store.cell(sql, ids(&pair))?;
+    Ok(open_name(store, pair, sealed.flatten()))
+}
 
-    pub fn name(&self, pair: Pair) -> Result<Name, Fault> {
-        let sql = "SELECT name FROM peers WHERE user = ? AND id = ?";
-        Ok(self.open_name(pair, self.cell(sql, ids(&pair))?.flatten()))
-    }
+/// A damaged name counts as none, since the peer will tell it again.
+fn open_name(store: &Store, pair: Pair, sealed: Option<Vec<u8>>) -> Name {
+    let aad = ("name", pair.user, pair.peer);
+    let name = sealed.and_then(|sealed| store.cipher.open_value(&aad, &sealed));
+    name.unwrap_or_default()
+}
 
-    pub(super) fn update_name(&self, pair: Pair, name: &Name) -> Result<(), Fault> {
-        if name.revision > self.name(pair)?.revision {
-            let place = ("name", pair.user, pair.peer);
-            let (user, peer) = ids(&pair);
-            let sql = "UPDATE peers SET name = ? WHERE user = ? AND id = ?";
-            self.run(sql, (self.cipher.seal_value(&place, name)?, user, peer))?;
-        }
-        Ok(())
+/// Leaves no trace of someone about whom there is nothing left to remember.
+pub(super) fn drop_if_unused(store: &Store, pair: Pair) -> Result<(), Fault> {
+    let sql = "DELETE FROM peers WHERE user = ? AND id = ? AND standing = 0
+               AND NOT EXISTS (SELECT 1 FROM messages WHERE peer = peers.number)";
+    if store.run(sql, ids(&pair))? > 0 {
+        let sql = "DELETE FROM sessions WHERE user = ? AND peer = ?";
+        store.run(sql, ids(&pair))?;
     }
-
-    /// A damaged name counts as none, since the peer will tell it again.
-    fn open_name(&self, pair: Pair, sealed: Option<Vec<u8>>) -> Name {
-        let place = ("name", pair.user, pair.peer);
-        let name = sealed.and_then(|sealed| self.cipher.open_value(&place, &sealed));
-        name.unwrap_or_default()
-    }
-
-    /// Deletes all messages to and from a peer, waiting ones too. A contact stays a contact, and a
-    /// block stays in force. Open files are cancelled, and the notes that say so stay to be sent.
-    pub fn delete_history(&self, pair: Pair) -> Result<(), Fault> {
-        let Some(Peer { number, .. }) = self.peer(pair)? else {
-            return Ok(());
-        };
-        self.fail_files(pair, FailureReason::Cancelled)?;
-        self.announce(FileNews::Deleted);
-        self.remember_deleted(pair, number)?;
-        for sql in [
-            "DELETE FROM messages WHERE peer = ? AND kind < 2",
-            "DELETE FROM conversations WHERE peer = ?",
-            "UPDATE peers SET written = 0, bytes = 0,
-                 waiting = (SELECT count(*) FROM messages WHERE peer = ?1) WHERE number = ?1",
-        ] {
-            self.run(sql, [number])?;
-        }
-        self.drop_if_unused(pair)
-    }
-
-    /// Leaves no trace of someone about whom there is nothing left to remember.
-    pub(super) fn drop_if_unused(&self, pair: Pair) -> Result<(), Fault> {
-        let sql = "DELETE FROM peers WHERE user = ? AND id = ? AND standing = 0
-                   AND NOT EXISTS (SELECT 1 FROM messages WHERE peer = peers.number)";
-        if self.run(sql, ids(&pair))? > 0 {
-            let sql = "DELETE FROM sessions WHERE user = ? AND peer = ?";
-            self.run(sql, ids(&pair))?;
-        }
-        Ok(())
-    }
+    Ok(())
 }

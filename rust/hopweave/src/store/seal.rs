@@ -1,6 +1,6 @@
 //! Encryption at rest.
 
-use std::{fmt, path::PathBuf};
+use std::fmt;
 
 use chacha20poly1305::{
     XChaCha20Poly1305,
@@ -12,8 +12,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::Store;
-use crate::error::{Error, Fault, blocking};
+use crate::error::{Error, Fault};
 
 /// The key under which a node's secrets and messages are sealed on disk.
 ///
@@ -27,22 +26,6 @@ impl StorageKey {
     pub fn from_bytes(bytes: [u8; 32]) -> Self {
         Self(Zeroizing::new(bytes))
     }
-
-    /// Adds, replaces or removes the key of a data folder that no node is using.
-    ///
-    /// It takes effect entirely or not at all, and does nothing to a folder that has `new` already
-    /// or holds no data. So keep both keys until it has succeeded, and repeat it after a crash.
-    ///
-    /// The data key that this one seals stays the same. Whoever could open an earlier copy of the
-    /// folder can open later ones too.
-    pub async fn change(
-        data_dir: impl Into<PathBuf>,
-        old: Option<Self>,
-        new: Option<Self>,
-    ) -> Result<(), Error> {
-        let data_dir = data_dir.into();
-        blocking(move || Store::change_key(&data_dir, old.as_ref(), new.as_ref())).await
-    }
 }
 
 impl fmt::Debug for StorageKey {
@@ -53,7 +36,7 @@ impl fmt::Debug for StorageKey {
 
 /// XChaCha20-Poly1305 under one key. A sealed value is a random nonce, then the ciphertext.
 ///
-/// Each value is bound to a `place`, and opens nowhere else.
+/// Each value is bound by its associated data to where it is stored, and opens nowhere else.
 pub(crate) struct Cipher(XChaCha20Poly1305);
 
 impl Cipher {
@@ -61,35 +44,35 @@ impl Cipher {
         Self(XChaCha20Poly1305::new(key.into()))
     }
 
-    pub fn seal(&self, place: &impl Serialize, msg: &[u8]) -> Result<Vec<u8>, Fault> {
+    pub fn seal(&self, aad: &impl Serialize, msg: &[u8]) -> Result<Vec<u8>, Fault> {
         let nonce: [u8; 24] = rand::random();
-        let aad = &wire::encode(place);
+        let aad = &wire::encode(aad);
         let sealed = self.0.encrypt(&nonce.into(), Payload { msg, aad });
         let sealed = sealed.map_err(|_| Fault::Broken(Error::internal("cannot seal")))?;
         Ok([&nonce[..], &sealed].concat())
     }
 
-    pub fn open(&self, place: &impl Serialize, sealed: &[u8]) -> Option<Secret> {
+    pub fn open(&self, aad: &impl Serialize, sealed: &[u8]) -> Option<Secret> {
         let (nonce, msg) = sealed.split_first_chunk::<24>()?;
-        let aad = &wire::encode(place);
+        let aad = &wire::encode(aad);
         let plain = self.0.decrypt(nonce.into(), Payload { msg, aad });
         plain.ok().map(Secret::from)
     }
 
     pub fn seal_value(
         &self,
-        place: &impl Serialize,
+        aad: &impl Serialize,
         value: &impl Serialize,
     ) -> Result<Vec<u8>, Fault> {
-        self.seal(place, &Secret::from(wire::encode(value)))
+        self.seal(aad, &Secret::from(wire::encode(value)))
     }
 
     pub fn open_value<T: DeserializeOwned>(
         &self,
-        place: &impl Serialize,
+        aad: &impl Serialize,
         sealed: &[u8],
     ) -> Option<T> {
-        wire::decode(&self.open(place, sealed)?).ok()
+        wire::decode(&self.open(aad, sealed)?).ok()
     }
 }
 

@@ -1,23 +1,23 @@
 //! Two correspondents, whose model ratchet lets tampering reach the frames inside their packets.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, iter};
 
 use hopweave_proto::{
-    Id, Port, Time,
+    Features, Id, Port, Time,
     limits::Refusals,
     mail::{
-        Account, Content, Mail, Name, Now, Output, Pair,
-        memory::{MemoryStore, ModelRatchet},
+        Account, Content, Kind, Name, Now, Output, Pair,
+        memory::{MemoryMail, MemoryStore, ModelRatchet},
     },
 };
 use rand::{SeedableRng, rngs::StdRng};
 
 use crate::{Script, key};
 
-struct Pen {
+struct Exchange {
     now: Now,
     ids: [Id; 2],
-    mails: [Mail<MemoryStore>; 2],
+    mails: [MemoryMail; 2],
     /// With who is to get each.
     in_flight: VecDeque<(usize, Output)>,
 }
@@ -25,46 +25,56 @@ struct Pen {
 pub fn run(input: &[u8]) {
     let (mut script, time) = (Script(input), Time::ZERO);
     let now = Now { time, wall: 0 };
-    let mut pen = Pen {
+    let mut exchange = Exchange {
         now,
         ids: [0, 1].map(|n| key(n).id()),
         mails: [0, 1].map(|n| start(n, MemoryStore::default(), now)),
         in_flight: VecDeque::new(),
     };
-    for (n, mail) in pen.mails.iter_mut().enumerate() {
+    for (n, mail) in exchange.mails.iter_mut().enumerate() {
         mail.host(Account::new(key(n), Name::default())).unwrap();
     }
     while let Some(step) = script.step(10) {
         let n = script.index(2);
-        let (user, peer, mail) = (pen.ids[n], pen.ids[1 - n], &mut pen.mails[n]);
+        let (user, peer, mail) = (exchange.ids[n], exchange.ids[1 - n], &mut exchange.mails[n]);
         match step {
-            0 => drop(mail.send(Pair { user, peer }, Content::default(), 60 * script.pause())),
+            0 => {
+                // Kinds from 4 up need a feature, which the sender must first ask about.
+                let content = Content::of(Kind(script.index(6) as u32), &());
+                _ = mail.send(Pair { user, peer }, content, 60 * script.pause());
+            }
             1 => drop(mail.broadcast(user, Content::default(), script.byte())),
             2 => drop(mail.set_name(user, String::from_utf8_lossy(script.piece()).into())),
-            3 => *mail = start(n, mail.store().clone(), pen.now),
-            4 => pen.now.time = pen.now.time + script.pause(),
-            5 => pen.in_flight.extend(pen.in_flight.front().cloned()),
-            6 | 7 => pen.deliver(<[u8]>::to_vec),
-            _ => pen.deliver(|packet| script.tamper(packet)),
+            3 => *mail = start(n, mail.store().clone(), exchange.now),
+            4 => exchange.now.time = exchange.now.time + script.pause(),
+            5 => exchange
+                .in_flight
+                .extend(exchange.in_flight.front().cloned()),
+            6 | 7 => exchange.deliver(<[u8]>::to_vec),
+            _ => exchange.deliver(|packet| script.tamper(packet)),
         }
-        for (n, mail) in pen.mails.iter_mut().enumerate() {
-            mail.flush().unwrap();
-            let outputs = mail.take_outputs().into_iter();
-            pen.in_flight.extend(outputs.map(|output| (1 - n, output)));
-            mail.advance(pen.now);
+        for (n, mail) in exchange.mails.iter_mut().enumerate() {
+            mail.handle_timeout().unwrap();
+            let outputs = iter::from_fn(|| mail.poll_output());
+            exchange
+                .in_flight
+                .extend(outputs.map(|output| (1 - n, output)));
+            mail.handle_time(exchange.now);
         }
     }
 }
 
-fn start(n: usize, store: MemoryStore, now: Now) -> Mail<MemoryStore> {
+fn start(n: usize, store: MemoryStore, now: Now) -> MemoryMail {
     let rng = StdRng::seed_from_u64(n as u64);
     let refusals = Refusals::default();
-    let mut mail = Mail::new(store, Box::new(ModelRatchet), rng, true, now, &refusals).unwrap();
-    mail.set_online(true);
+    let mut mail =
+        MemoryMail::new(store, Box::new(ModelRatchet), rng, true, now, &refusals).unwrap();
+    mail.upper_mut().0.features = Features(1);
+    mail.handle_online(true);
     mail
 }
 
-impl Pen {
+impl Exchange {
     /// No packet may fail a batch, which would cost the honest packets in it.
     fn deliver(&mut self, change: impl FnOnce(&[u8]) -> Vec<u8>) {
         let handled = match self.in_flight.pop_front() {

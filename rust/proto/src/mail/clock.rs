@@ -14,8 +14,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::Time;
 
-/// The most that one sleep, shutdown or jump counts for. They cannot be told apart.
-const MAX_GAP: Duration = Duration::from_secs(24 * 60 * 60);
+pub(super) const DAY: Duration = Duration::from_secs(24 * 60 * 60);
+
+/// The most that one sleep, shutdown or jump of the wall clock counts for. All three look alike.
+const MAX_GAP: Duration = DAY;
 
 /// What the device's two clocks show.
 #[derive(Clone, Copy, Debug)]

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{
     Id,
     limits::{Limit, MESSAGE_LABEL, Refusals},
+    wire,
 };
 
 /// A local user and someone they correspond with.
@@ -30,24 +31,13 @@ impl Pair {
     }
 }
 
-/// What a letter is for. The protocol carries all kinds alike, and the store gives them meaning.
+/// What a message is for. Mail carries all kinds alike, and the layer above gives them meaning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Kind(pub u32);
 
 impl Kind {
-    /// Something for the app to read.
-    pub const MESSAGE: Self = Self(0);
-    /// The offer of a file.
-    pub const FILE: Self = Self(1);
-    /// How a file ended.
-    pub const VERDICT: Self = Self(2);
     /// Nothing but a request for a receipt, which shows that the peer is there.
-    pub const KNOCK: Self = Self(3);
-
-    /// Whether it has a place in history.
-    pub fn is_shown(self) -> bool {
-        matches!(self, Self::MESSAGE | Self::FILE)
-    }
+    pub const PING: Self = Self(3);
 }
 
 /// What the sender of a message or broadcast wrote.
@@ -66,6 +56,15 @@ pub struct Content {
 }
 
 impl Content {
+    /// Content with an encoded body and no labels.
+    pub fn of(kind: Kind, body: &impl Serialize) -> Self {
+        Self {
+            kind,
+            body: wire::encode(body).into(),
+            ..Self::default()
+        }
+    }
+
     /// Roughly the bytes that it takes on the wire, headers included.
     pub fn size(&self) -> usize {
         48 + self.conversation.len() + self.content_type.len() + self.body.len()
@@ -109,6 +108,8 @@ pub enum Failure {
     Blocked,
     /// The store can no longer read it.
     Damaged,
+    /// The recipient lacks a feature that its kind needs, and would have confirmed and dropped it.
+    Unsupported,
 }
 
 /// Why a local user's request was turned down. Nothing has changed.
@@ -137,4 +138,10 @@ pub enum Refusal {
     OutboxFull,
     /// The user may broadcast again after this long.
     RateLimited(Duration),
+    /// The user has no such file with that peer.
+    UnknownFile,
+    /// The file has already arrived or failed.
+    FileEnded,
+    /// The store can no longer read the message.
+    Damaged,
 }

@@ -13,21 +13,21 @@ use crate::{
 
 /// The messages of one sender in one epoch.
 #[derive(Default)]
-pub(super) struct Stream {
+pub(super) struct ReorderBuffer {
     next: u64,
     floor: u64,
     held: BTreeMap<u64, Letter>,
     bytes: usize,
 }
 
-impl Stream {
-    /// Whether this message's turn has come and gone.
+impl ReorderBuffer {
+    /// Whether this message's sequence number has been passed.
     pub fn has_passed(&self, letter: &Letter) -> bool {
         letter.sequence < self.next
     }
 
-    /// Whether a message whose turn has passed was stored then, though the user may have deleted it
-    /// since. Only those below the floor are ever skipped.
+    /// Whether a message whose number has been passed was certainly stored, though the user may
+    /// have deleted it since. Only messages below the floor are ever skipped.
     pub fn cannot_have_skipped(&self, letter: &Letter) -> bool {
         letter.sequence >= self.floor
     }
@@ -42,7 +42,7 @@ impl Stream {
         }
     }
 
-    /// The message whose turn it is. Nothing after it is released until it is [`stored`].
+    /// The next message in order. Nothing after it is released until it is [`stored`].
     ///
     /// [`stored`]: Self::stored
     pub fn release(&mut self) -> Option<Letter> {
@@ -61,9 +61,9 @@ fn cost(letter: &Letter) -> usize {
     size_of::<Letter>() + letter.content.size()
 }
 
-/// All streams, within one budget of memory.
+/// All buffers, within one budget of memory.
 pub(super) struct Order {
-    streams: Recent<(Pair, u64), Stream>,
+    buffers: Recent<(Pair, u64), ReorderBuffer>,
     bytes: usize,
     refusals: Refusals,
 }
@@ -71,27 +71,27 @@ pub(super) struct Order {
 impl Order {
     pub fn new(refusals: &Refusals) -> Self {
         Self {
-            streams: Recent::new(SENDER_EPOCHS.most),
+            buffers: Recent::new(SENDER_EPOCHS.most),
             bytes: 0,
             refusals: refusals.clone(),
         }
     }
 
-    pub fn take(&mut self, pair: Pair, epoch: u64) -> Stream {
-        let stream = self.streams.take(&(pair, epoch)).unwrap_or_default();
-        self.bytes -= stream.bytes;
-        stream
+    pub fn take(&mut self, pair: Pair, epoch: u64) -> ReorderBuffer {
+        let buffer = self.buffers.take(&(pair, epoch)).unwrap_or_default();
+        self.bytes -= buffer.bytes;
+        buffer
     }
 
-    pub fn put_back(&mut self, pair: Pair, epoch: u64, stream: Stream, known: bool) {
-        self.bytes += stream.bytes;
-        let evicted = self.streams.put((pair, epoch), stream, known);
+    pub fn put_back(&mut self, pair: Pair, epoch: u64, buffer: ReorderBuffer, known: bool) {
+        self.bytes += buffer.bytes;
+        let evicted = self.buffers.put((pair, epoch), buffer, known);
         self.refusals.check(SENDER_EPOCHS, evicted.is_none());
-        self.bytes -= evicted.map_or(0, |stream| stream.bytes);
+        self.bytes -= evicted.map_or(0, |buffer| buffer.bytes);
         while !self.refusals.allow(HELD_MESSAGES, self.bytes)
-            && let Some(stream) = self.streams.evict()
+            && let Some(buffer) = self.buffers.evict()
         {
-            self.bytes -= stream.bytes;
+            self.bytes -= buffer.bytes;
         }
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Content, MessageId, Name, Prekey, SessionId};
 use crate::{
-    Id,
+    Features, Id,
     sign::{Signable, Signature},
     wire,
 };
@@ -22,7 +22,7 @@ pub(super) enum Packet {
     Sealed(Sealed),
 }
 
-/// "Are you there? Send me key material."
+/// Asks whether the recipient is there, and for a prekey.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Probe {
     pub token: Token,
@@ -30,7 +30,7 @@ pub(super) struct Probe {
     pub signature: Signature,
 }
 
-/// Key material, in answer to a probe or to a packet that could not be decrypted.
+/// A prekey, in answer to a probe or to a packet that could not be decrypted.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Offer {
     pub token: Token,
@@ -110,6 +110,8 @@ pub(super) enum Frame {
     Letter(Letter),
     Receipt(Receipt),
     Name(Name, Signature),
+    /// What the sender understands. A packet without it is from release 0.1.
+    Features(Features),
 }
 
 /// One transmission of a message.
@@ -126,7 +128,7 @@ pub(super) struct Letter {
     pub content: Content,
 }
 
-/// "These are stored."
+/// Confirms that some messages are stored.
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Receipt {
     /// The stamp of the letter last heard, which measures the round trip even of a repeat.
@@ -142,6 +144,7 @@ impl Frame {
             Self::Letter(letter) => (2, wire::encode(letter)),
             Self::Receipt(receipt) => (3, wire::encode(receipt)),
             Self::Name(name, signature) => (4, wire::encode(&(name, signature))),
+            Self::Features(features) => (5, wire::encode(features)),
         };
         plaintext.extend(wire::encode(&(kind, body.len())));
         plaintext.extend(body);
@@ -163,6 +166,7 @@ impl Frame {
             2 => wire::decode(body).map(Self::Letter),
             3 => wire::decode(body).map(Self::Receipt),
             4 => wire::decode(body).map(|(name, signature)| Self::Name(name, signature)),
+            5 => wire::decode(body).map(Self::Features),
             _ => return None,
         };
         frame.ok()

@@ -1,4 +1,4 @@
-//! How fast the way to a peer is taken to be.
+//! An estimate of how fast the path to a peer is.
 
 use std::time::Duration;
 

@@ -1,18 +1,20 @@
 //! The few ratchet sessions that a user keeps with one peer.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Keys, Mail, Pair, Prekey, Ratchet, Secret, SessionId, Store, Undecryptable,
-    packet::{Frame, Initiating, Opening, Sealed},
+    Keys, Pair, Prekey, Ratchet, Secret, SessionId, Store, Undecryptable,
+    packet::{Frame, Opening, Sealed},
 };
-use crate::wire;
+use crate::{Id, wire};
 
 /// Packets may still be under way on older sessions, and both sides may open one at once.
 const KEPT: usize = 4;
 
 /// How many pairs' sessions a batch keeps in memory. A peer can grow theirs to 128 KiB.
-const UNSAVED: usize = 16;
+const CACHED: usize = 16;
 
 /// Olm refuses to skip more than 2,000 keys, so a session is given up well before that.
 const MAX_UNANSWERED: u32 = 1000;
@@ -86,7 +88,7 @@ impl Session {
 pub(super) struct Sessions {
     /// The one to send on comes first.
     list: Vec<Session>,
-    /// Key material from an invite, not yet used.
+    /// The prekey from an invite, not yet used.
     pub invited: Option<Prekey>,
     /// Whether they must be stored before this batch ends.
     #[serde(skip)]
@@ -104,10 +106,14 @@ impl Sessions {
         self.list.iter_mut().find(|session| session.id == id)
     }
 
-    /// Adds a session that the peer opened.
-    ///
-    /// The peer had a reason to, so it takes over, unless it crossed with one of ours. Then the
-    /// lower id wins on both sides.
+    /// Adds a session that we opened, as the one to send on.
+    pub fn start(&mut self, session: Session) {
+        self.insert(0, session);
+        self.invited = None;
+    }
+
+    /// Adds a session that the peer opened, as the one to send on. If both sides opened one at
+    /// once, both send on the one with the lower id.
     pub fn join(&mut self, session: Session) {
         let ours = self.current();
         let ours_wins = ours.is_some_and(|ours| ours.opening.is_some() && ours.id < session.id);
@@ -143,56 +149,53 @@ impl Sessions {
     }
 }
 
-impl<S: Store> Mail<S> {
-    /// Works on a pair's sessions. Once changed they stay in memory, so that a batch reads and
-    /// stores them once however many packets it has.
-    pub(super) fn with_sessions(
-        &mut self,
-        pair: Pair,
-        work: impl FnOnce(&mut Self, &mut Sessions) -> Result<(), S::Error>,
-    ) -> Result<(), S::Error> {
-        let mut sessions = match self.unsaved.remove(&pair) {
-            Some(sessions) => sessions,
-            None => self.load_sessions(pair)?,
-        };
-        work(self, &mut sessions)?;
-        if sessions.changed {
-            if let Some(&other) = self.unsaved.keys().nth(UNSAVED - 1) {
-                self.save_sessions(other)?;
-            }
-            self.unsaved.insert(pair, sessions);
-        }
-        Ok(())
-    }
+/// The sessions that this batch has changed. They stay in memory, so that a batch reads and stores
+/// them once however many packets it has.
+#[derive(Default)]
+pub(super) struct SessionCache(BTreeMap<Pair, Sessions>);
 
+impl SessionCache {
     /// Sessions that cannot be read count as none, since a new one is only a round trip away.
-    fn load_sessions(&self, pair: Pair) -> Result<Sessions, S::Error> {
-        let stored = self.store.sessions(pair)?;
+    pub fn take<S: Store>(&mut self, store: &S, pair: Pair) -> Result<Sessions, S::Error> {
+        if let Some(sessions) = self.0.remove(&pair) {
+            return Ok(sessions);
+        }
+        let stored = store.sessions(pair)?;
         let sessions = stored.and_then(|bytes| wire::decode(&bytes).ok());
         Ok(sessions.unwrap_or_default())
     }
 
-    pub(super) fn save_sessions(&mut self, pair: Pair) -> Result<(), S::Error> {
-        match self.unsaved.remove(&pair) {
-            Some(sessions) => self.store.save_sessions(pair, &sessions.encode()),
-            None => Ok(()),
+    pub fn put_back<S: Store>(
+        &mut self,
+        store: &mut S,
+        pair: Pair,
+        sessions: Sessions,
+    ) -> Result<(), S::Error> {
+        if sessions.changed {
+            if let Some(&other) = self.0.keys().nth(CACHED - 1) {
+                self.save(store, other)?;
+            }
+            self.0.insert(pair, sessions);
         }
+        Ok(())
     }
 
-    /// Opens a session with a prekey that the peer signed, and makes it the one to send on.
-    pub(super) fn initiate(
-        &mut self,
-        pair: Pair,
-        all: &mut Sessions,
-        prekey: Prekey,
-    ) -> Option<()> {
-        let (id, state) = self.ratchet.initiate(&prekey, &mut self.rng)?;
-        let keypair = &self.accounts.get(&pair.user)?.keypair;
-        let signature = keypair.sign(&Initiating(pair.peer, id, prekey));
-        let opening = Opening { prekey, signature };
-        all.insert(0, Session::new(id, state, Some(opening)));
-        all.invited = None;
-        Some(())
+    pub fn save<S: Store>(&mut self, store: &mut S, pair: Pair) -> Result<(), S::Error> {
+        let changed = self.0.remove(&pair);
+        changed.map_or(Ok(()), |sessions| {
+            store.save_sessions(pair, &sessions.encode())
+        })
+    }
+
+    pub fn save_all<S: Store>(&mut self, store: &mut S) -> Result<(), S::Error> {
+        while let Some(&pair) = self.0.keys().next() {
+            self.save(store, pair)?;
+        }
+        Ok(())
+    }
+
+    pub fn remove_user(&mut self, user: Id) {
+        self.0.retain(|pair, _| pair.user != user);
     }
 }
 

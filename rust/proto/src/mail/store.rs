@@ -1,8 +1,6 @@
-//! Storage, as messaging sees it.
+//! The rows that mail keeps.
 
-use super::{
-    Account, Age, Clock, Content, MessageId, Name, Notice, Outcome, Pair, Refusal, Secret,
-};
+use super::{Account, Age, Clock, Content, MessageId, Name, Pair, Refusal, Secret};
 use crate::Id;
 
 /// How a user regards someone.
@@ -19,13 +17,13 @@ pub enum Standing {
 /// A message in the outbox.
 #[derive(Clone, Copy, Debug)]
 pub struct Waiting {
-    /// Above 0, and above the key of every message queued before it.
+    /// Above 0, and above the key of every message stored before it.
     pub key: u64,
     /// Its id.
     pub id: MessageId,
 }
 
-/// What messaging keeps across restarts.
+/// What mail keeps across restarts.
 ///
 /// The driver makes each batch of calls one transaction. No call may take longer as messages pile
 /// up, beyond the depth of an index.
@@ -38,7 +36,7 @@ pub trait Store {
     /// Saves the clock.
     fn save_clock(&mut self, clock: &Clock) -> Result<(), Self::Error>;
 
-    /// The local users.
+    /// The local users, in the order in which they were added.
     fn accounts(&self) -> Result<Vec<Account>, Self::Error>;
     /// Adds or updates a local user.
     fn save_account(&mut self, account: &Account) -> Result<(), Self::Error>;
@@ -57,43 +55,31 @@ pub trait Store {
     /// Saves a pair's sessions. Those of strangers may be dropped later to make room.
     fn save_sessions(&mut self, pair: Pair, sessions: &[u8]) -> Result<(), Self::Error>;
 
-    /// Adds a message to the outbox, which makes the peer known.
+    /// Adds a message to the outbox and returns its key, unless the outbox is full. A message that
+    /// has a place in history makes the peer known.
     fn enqueue(
         &mut self,
         pair: Pair,
         id: MessageId,
         content: &Content,
         expires: Age,
-    ) -> Result<(), Self::Error>;
+    ) -> Result<Option<u64>, Self::Error>;
     /// The pairs with anything in the outbox.
     fn waiting_pairs(&self) -> Result<Vec<Pair>, Self::Error>;
     /// The first `limit` of a pair's waiting messages whose keys are above `after`.
     fn waiting(&self, pair: Pair, after: u64, limit: usize) -> Result<Vec<Waiting>, Self::Error>;
-    /// What a waiting message says, unless it is damaged.
+    /// What a stored message says, unless it is damaged.
     fn content(&self, key: u64) -> Result<Option<Content>, Self::Error>;
-    /// When the first waiting message expires, or anything else that the store times.
+    /// When the first waiting message expires.
     fn next_expiry(&self) -> Result<Option<Age>, Self::Error>;
     /// Up to `limit` waiting messages that expire at or before `age`.
     fn overdue(&self, age: Age, limit: usize) -> Result<Vec<(Pair, MessageId)>, Self::Error>;
-    /// Takes a message out of the outbox, or marks a failed one delivered, and records an event.
-    /// Does nothing if the pair has no such message, or it has been delivered.
-    fn settle(&mut self, pair: Pair, id: MessageId, outcome: Outcome) -> Result<(), Self::Error>;
 
     /// Whether this message from the peer is stored, or was until the user deleted it.
     fn has_received(&self, pair: Pair, id: MessageId) -> Result<bool, Self::Error>;
-    /// Stores a message from the peer and records an event. Returns `false` if there is no room.
-    fn receive(
-        &mut self,
-        pair: Pair,
-        id: MessageId,
-        content: &Content,
-        wall: u64,
-    ) -> Result<bool, Self::Error>;
 
     /// If this broadcast has been heard, the most hops that it had left.
     fn heard(&self, id: MessageId) -> Result<Option<u8>, Self::Error>;
     /// Records that a broadcast was heard with so many hops left.
     fn mark_heard(&mut self, id: MessageId, hops: u8, known: bool) -> Result<(), Self::Error>;
-    /// Stores a broadcast, and records an event if it is [`news`](Notice::news).
-    fn keep_broadcast(&mut self, notice: &Notice, wall: u64) -> Result<(), Self::Error>;
 }

@@ -226,12 +226,12 @@ fn floods_are_limited_by_author_by_neighbour_and_overall_but_contacts_get_throug
 #[test]
 fn a_broadcast_waits_ten_minutes_for_a_neighbour() {
     let mut world = World::new(2);
-    world.act(A, |mail| mail.set_online(false));
+    world.act(A, |mail| mail.handle_online(false));
     for _ in 0..2 {
         shout(&mut world, A, text("hi"), 8).unwrap();
         world.run(6 * MINUTE);
     }
     assert!(world.log.is_empty());
-    world.act(A, |mail| mail.set_online(true));
+    world.act(A, |mail| mail.handle_online(true));
     assert_eq!(heard(&mut world), [0, 1]);
 }

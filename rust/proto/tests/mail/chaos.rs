@@ -61,10 +61,10 @@ fn play(seed: u64, loss: f64, steps: &[Step]) -> (World, [Vec<(MessageId, bool)>
             }
             Step::Wait(millis) => world.run(Duration::from_millis(millis)),
             Step::Restart(node) => world.restart(node),
-            Step::Online(node, online) => world.act(node, |mail| mail.set_online(online)),
+            Step::Online(node, online) => world.act(node, |mail| mail.handle_online(online)),
             Step::Reachable(node, slow) => {
                 let peer = world.id(1 - node);
-                world.act(node, |mail| mail.reachable(peer, DELAY, slow));
+                world.act(node, |mail| mail.handle_reachable(peer, DELAY, slow));
             }
             Step::Backup(node) => backups[node] = world.store(node).clone(),
             Step::Restore(node) => world.restore(node, backups[node].clone()),
@@ -72,7 +72,7 @@ fn play(seed: u64, loss: f64, steps: &[Step]) -> (World, [Vec<(MessageId, bool)>
         }
     }
     for node in [A, B] {
-        world.act(node, |mail| mail.set_online(true));
+        world.act(node, |mail| mail.handle_online(true));
     }
     world.run(6 * HOUR);
     (world, queued)
@@ -124,7 +124,7 @@ proptest! {
         steps in prop::collection::vec(step(2), 1..120),
     ) {
         let (mut world, _) = play(seed, loss, &steps);
-        prop_assert!(world.nodes.iter().all(|node| node.mail.deadline().is_none()));
+        prop_assert!(world.nodes.iter().all(|node| node.mail.poll_timeout().is_none()));
         world.mend();
         world.say(A, B, "still there?");
         world.say(B, A, "still here");

@@ -13,7 +13,7 @@ const YEAR_MS: u64 = 365 * DAY_MS;
 /// An offline node with one message in its outbox.
 fn waiting(lifetime: Duration) -> (World, MessageId) {
     let mut world = World::new(2);
-    world.act(A, |mail| mail.set_online(false));
+    world.act(A, |mail| mail.handle_online(false));
     world.cut();
     let id = world.send_for(A, B, "waiting", lifetime);
     (world, id)
@@ -21,7 +21,7 @@ fn waiting(lifetime: Duration) -> (World, MessageId) {
 
 fn restart_offline(world: &mut World) {
     world.restart(A);
-    world.act(A, |mail| mail.set_online(false));
+    world.act(A, |mail| mail.handle_online(false));
 }
 
 /// Checks that the message expires after `span`, give or take a minute.

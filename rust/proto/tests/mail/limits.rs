@@ -143,7 +143,7 @@ fn an_invites_prekey_opens_only_so_many_sessions() {
 #[test]
 fn a_lifetime_is_clamped_to_a_year() {
     let mut world = World::new(2);
-    world.act(A, |mail| mail.set_online(false));
+    world.act(A, |mail| mail.handle_online(false));
     let id = world.send_for(A, B, "for ever", 1000 * DAY);
     world.now = world.now + 364 * DAY;
     world.act(A, |_| ());
@@ -161,7 +161,7 @@ fn users_and_their_unsent_broadcasts_are_bounded() {
         (1..64).try_for_each(&mut host).unwrap();
         assert_eq!(host(64), Err(Refusal::TooManyUsers));
 
-        mail.set_online(false);
+        mail.handle_online(false);
         let mut shout = |n: u64| {
             mail.broadcast(stranger(1 + n / 16).id(), text(""), 1)
                 .map(drop)

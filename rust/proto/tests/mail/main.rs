@@ -6,6 +6,7 @@ mod broadcasts;
 mod chaos;
 mod delivery;
 mod expiry;
+mod features;
 mod limits;
 mod retries;
 mod security;

@@ -10,7 +10,7 @@ use crate::world::*;
 fn acquainted(slow: bool) -> World {
     let mut world = World::new(2);
     let b = world.id(B);
-    world.act(A, |mail| mail.reachable(b, 2 * DELAY, slow));
+    world.act(A, |mail| mail.handle_reachable(b, 2 * DELAY, slow));
     world.say(A, B, "hello");
     world.log.clear();
     world
@@ -37,7 +37,7 @@ fn a_session_is_given_up_before_its_gap_grows_too_large() {
     world.cut();
     let (b, id) = (world.id(B), world.send(A, B, "waiting"));
     for _ in 0..3000 {
-        world.act(A, |mail| mail.reachable(b, DELAY, false));
+        world.act(A, |mail| mail.handle_reachable(b, DELAY, false));
     }
     assert_eq!(world.sent(A, SEALED).len(), 1000);
     world.mend();
@@ -50,10 +50,10 @@ fn a_route_that_appears_ends_the_longest_back_off_at_once() {
     let mut world = acquainted(false);
     world.cut();
     let (b, id) = (world.id(B), world.send(A, B, "waiting"));
-    world.act(A, |mail| mail.lost(b));
+    world.act(A, |mail| mail.handle_lost(b));
     world.run(HOUR);
     world.mend();
-    world.act(A, |mail| mail.reachable(b, 2 * DELAY, true));
+    world.act(A, |mail| mail.handle_reachable(b, 2 * DELAY, true));
     assert_eq!(world.log.last().unwrap().choice, PathChoice::BEST);
     world.run(4 * DELAY);
     assert!(world.all_delivered(A, &[id]));
@@ -68,7 +68,7 @@ fn a_change_in_the_mesh_shortens_the_back_off() {
         world.run(SECOND);
     }
     world.mend();
-    world.act(A, |mail| mail.set_online(true));
+    world.act(A, |mail| mail.handle_online(true));
     world.run(2 * SECOND);
     assert!(world.all_delivered(A, &[id]));
 }
@@ -76,13 +76,13 @@ fn a_change_in_the_mesh_shortens_the_back_off() {
 #[test]
 fn offline_nothing_is_sent_and_nothing_is_retried() {
     let mut world = acquainted(false);
-    world.act(A, |mail| mail.set_online(false));
+    world.act(A, |mail| mail.handle_online(false));
     let id = world.send(A, B, "waiting");
-    let deadline = world.nodes[A].mail.deadline().unwrap();
+    let deadline = world.nodes[A].mail.poll_timeout().unwrap();
     assert_eq!(deadline - world.now, 10 * MINUTE, "only to save the clock");
     world.run(HOUR);
     assert!(world.log.is_empty());
-    world.act(A, |mail| mail.set_online(true));
+    world.act(A, |mail| mail.handle_online(true));
     world.run(2 * DELAY);
     assert!(world.all_delivered(A, &[id]));
 }
@@ -90,7 +90,7 @@ fn offline_nothing_is_sent_and_nothing_is_retried() {
 #[test]
 fn a_node_with_nothing_to_send_sets_no_timer() {
     let world = acquainted(false);
-    assert!(world.nodes.iter().all(|n| n.mail.deadline().is_none()));
+    assert!(world.nodes.iter().all(|n| n.mail.poll_timeout().is_none()));
 }
 
 #[test]
@@ -210,7 +210,7 @@ fn changes_that_never_cease_start_the_back_off_over_only_now_and_then() {
         for _ in 0..3600 {
             world.run(SECOND);
             if changing {
-                world.act(A, |mail| mail.set_online(true));
+                world.act(A, |mail| mail.handle_online(true));
             }
         }
         world.log.len()
@@ -246,7 +246,7 @@ fn a_crowd_of_absent_peers_holds_up_nobody_who_comes_near() {
     let mut world = crowded();
     world.lose(|packet| packet.from != B && packet.to != B || packet.choice == PathChoice::BEST);
     let b = world.id(B);
-    world.act(A, |mail| mail.reachable(b, 2 * DELAY, false));
+    world.act(A, |mail| mail.handle_reachable(b, 2 * DELAY, false));
     world.run(SECOND);
     assert_eq!(world.inbox(B), ["waiting"]);
 }
@@ -286,8 +286,8 @@ fn a_route_that_no_mail_waits_for_needs_no_batch() {
     let b = world.id(B);
     let stirs = |world: &mut World| {
         world.act(A, |mail| {
-            mail.reachable(b, DELAY, false);
-            mail.is_stirred()
+            mail.handle_reachable(b, DELAY, false);
+            mail.has_pending()
         })
     };
     assert!(!stirs(&mut world));

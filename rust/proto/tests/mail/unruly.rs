@@ -38,8 +38,8 @@ fn exchange(world: &mut World, via: usize, from: Id, packet: &impl Serialize) ->
     let outputs = world.act(A, |mail| {
         mail.handle_packet(Some(port(via)), from, to, &packet)
             .unwrap();
-        mail.flush().unwrap();
-        mail.take_outputs()
+        mail.handle_timeout().unwrap();
+        Vec::from_iter(std::iter::from_fn(|| mail.poll_output()))
     });
     let payload = |(Output::Packet { payload, .. } | Output::Flood { payload, .. })| payload;
     outputs.into_iter().map(payload).collect()

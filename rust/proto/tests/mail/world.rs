@@ -8,7 +8,7 @@ use hopweave_proto::{
     limits::Refusals,
     mail::{
         Account, Content, DEFAULT_LIFETIME, Mail, MessageId, Name, Now, Outcome, Output, Pair,
-        memory::{MemoryStore, ModelRatchet, Record},
+        memory::{MemoryMail, MemoryStore, ModelRatchet, Record},
     },
     sign::Keypair,
     wire,
@@ -53,7 +53,7 @@ pub type Wall = fn(u64) -> u64;
 pub const TRUE_WALL: Wall = |millis| 1_800_000_000_000 + millis;
 
 pub struct Node {
-    pub mail: Mail<MemoryStore>,
+    pub mail: MemoryMail,
     pub wall: Wall,
     pub relay: bool,
     started: Time,
@@ -122,7 +122,7 @@ impl World {
         };
         let ratchet = Box::new(ModelRatchet);
         let mut mail = Mail::new(store, ratchet, rng, relay, now, &self.refusals).unwrap();
-        mail.set_online(true);
+        mail.handle_online(true);
         let started = self.now;
         Node {
             mail,
@@ -179,15 +179,15 @@ impl World {
     }
 
     /// Runs one batch on a node.
-    pub fn act<T>(&mut self, from: usize, work: impl FnOnce(&mut Mail<MemoryStore>) -> T) -> T {
+    pub fn act<T>(&mut self, from: usize, work: impl FnOnce(&mut MemoryMail) -> T) -> T {
         let node = &mut self.nodes[from];
-        node.mail.advance(Now {
+        node.mail.handle_time(Now {
             time: Time::ZERO + (self.now - node.started),
             wall: (node.wall)((self.now - Time::ZERO).as_millis() as u64),
         });
         let result = work(&mut node.mail);
-        node.mail.flush().unwrap();
-        for output in node.mail.take_outputs() {
+        node.mail.handle_timeout().unwrap();
+        while let Some(output) = self.nodes[from].mail.poll_output() {
             self.carry(from, output);
         }
         result
@@ -244,7 +244,10 @@ impl World {
         let end = self.now + span;
         loop {
             let timer = |(n, node): (usize, &Node)| {
-                Some((node.started + (node.mail.deadline()? - Time::ZERO), Some(n)))
+                Some((
+                    node.started + (node.mail.poll_timeout()? - Time::ZERO),
+                    Some(n),
+                ))
             };
             let timers = self.nodes.iter().enumerate().filter_map(timer);
             let arrival = self.air.keys().next().map(|&(at, _)| (at, None));

@@ -2,7 +2,10 @@
 
 use std::{fs, path::PathBuf, time::Duration};
 
-use hopweave_proto::limits::{FILES_SENT, STREAM_SESSIONS};
+use hopweave_proto::{
+    content::files::transfer::{Frame, PORT},
+    limits::{FILES_SENT, STREAM_SESSIONS},
+};
 use tempfile::TempDir;
 use tokio::{
     task::JoinSet,
@@ -11,7 +14,7 @@ use tokio::{
 
 use crate::{
     DialOptions, Event, Id, Identity, Node, Stream, StreamError,
-    files::{PORT, frame::Frame},
+    files::transfer::write_frame,
     link::{Speed, memory::Medium},
 };
 
@@ -106,20 +109,20 @@ async fn strangers_who_call_from_every_session_keep_no_recipient_out() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_recipient_that_trickles_acknowledgements_in_every_place_keeps_nobody_out() {
+async fn a_recipient_that_trickles_acknowledgements_in_every_slot_keeps_nobody_out() {
     let scene = Scene::new().await;
     let (alice, mallory) = (scene.alice.user(), scene.mallory.id());
     let mut streams = Vec::new();
     for _ in 0..FILES_SENT.most {
         let id = alice.send_file(mallory, &scene.source).await.unwrap();
         let mut stream = scene.call(mallory).await.unwrap();
-        Frame::Fetch(id, 0).write(&mut stream).await.unwrap();
+        write_frame(&mut stream, Frame::Fetch(id, 0)).await.unwrap();
         streams.push(stream);
     }
     for bytes in 0..4 {
         sleep(30 * SECOND).await;
         for stream in &mut streams {
-            Frame::Ack(bytes).write(stream).await.unwrap();
+            write_frame(stream, Frame::Ack(bytes)).await.unwrap();
         }
     }
     scene.bob_gets_a_file_at_once().await;

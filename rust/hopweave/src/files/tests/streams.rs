@@ -7,6 +7,10 @@ use std::{
 
 use hopweave_proto::{
     Id,
+    content::{
+        FileKey,
+        files::transfer::{Frame, IDLE_TIMEOUT, TransferError},
+    },
     mail::{MessageId, Pair},
     wire,
 };
@@ -16,12 +20,11 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, duplex, split};
 use crate::{
     FailureReason, Identity,
     files::{
-        disk::{Tape, read_failure, write_failure},
-        frame::{Frame, PATIENCE, Setback},
+        disk::{HashedFile, read_failure, write_failure},
         partial::Partial,
-        transfer,
+        transfer::{self, read_frame, write_frame},
     },
-    store::{FileKey, Ledger, Store, open_source},
+    store::{ExternalFiles, Store, open_source},
 };
 
 const SIZE: u64 = 600_000;
@@ -33,14 +36,14 @@ const ID: MessageId = MessageId::from_bytes([7; 16]);
 struct Bench {
     dir: TempDir,
     bytes: Vec<u8>,
-    ledger: Ledger,
+    external: ExternalFiles,
     key: FileKey,
     partial: Partial,
 }
 
 /// What one stream came to.
 struct Run {
-    received: Result<(), Setback>,
+    received: Result<(), TransferError>,
     /// The bytes that reached the recipient.
     carried: u64,
     /// The sender's last progress.
@@ -53,29 +56,29 @@ impl Bench {
         let bytes: Vec<u8> = (0..SIZE).map(|n| (n % 251) as u8).collect();
         fs::write(dir.path().join("source"), &bytes).unwrap();
         let account = Identity::generate().into_account();
-        let ledger = Store::open(
+        let external = Store::open(
             &dir.path().join("data"),
             None,
             &account,
             &Default::default(),
         )
         .unwrap()
-        .ledger();
+        .external_files();
         let (user, peer) = (account.id(), Id::from_bytes([1; 32]));
         let key = FileKey {
-            number: 1,
+            message: 1,
             pair: Pair { user, peer },
             id: ID,
         };
         let partial = Partial {
-            entry: ledger.entry(key),
+            entry: external.entry(key),
             wanted: dir.path().join("in/a.jpg"),
             size: SIZE,
         };
         Self {
             dir,
             bytes,
-            ledger,
+            external,
             key,
             partial,
         }
@@ -103,14 +106,14 @@ impl Bench {
         };
         let mut progress = 0;
         let send = async {
-            let Ok(Frame::Fetch(ID, offset)) = Frame::read(&mut near, PATIENCE).await else {
+            let Ok(Frame::Fetch(ID, offset)) = read_frame(&mut near, IDLE_TIMEOUT).await else {
                 panic!("no request came");
             };
             let (source, stamp) = open_source(&self.dir.path().join("source")).unwrap();
-            let tape = Tape::new(source, SIZE);
-            transfer::send(near, tape, stamp, offset, |bytes| progress = bytes).await
+            let hashed = HashedFile::new(source, SIZE);
+            transfer::send(near, hashed, stamp, offset, |bytes| progress = bytes).await
         };
-        let receive = transfer::receive(far, ID, Tape::new(file, SIZE), (offset, SIZE), drop);
+        let receive = transfer::receive(far, ID, HashedFile::new(file, SIZE), (offset, SIZE), drop);
         let (_, received, carried) = tokio::join!(send, receive, pipe);
         Run {
             received,
@@ -134,7 +137,7 @@ impl Bench {
 async fn a_lost_last_chunk_and_then_a_lost_last_acknowledgement_still_complete_it() {
     let bench = Bench::new();
     let cut = bench.run(FRAME + SIZE - 1000, WHOLE).await;
-    assert_eq!(cut.received, Err(Setback::Interrupted));
+    assert_eq!(cut.received, Err(TransferError::Interrupted));
     assert!((SIZE / 2..=SIZE - 1000).contains(&cut.progress));
 
     // The request and the first acknowledgement get through.
@@ -149,7 +152,7 @@ async fn a_lost_last_chunk_and_then_a_lost_last_acknowledgement_still_complete_i
 async fn a_file_is_not_whole_until_its_hash_has_come() {
     let bench = Bench::new();
     let cut = bench.run(FRAME + SIZE, WHOLE).await;
-    assert_eq!(cut.received, Err(Setback::Interrupted));
+    assert_eq!(cut.received, Err(TransferError::Interrupted));
     let rest = bench.run(WHOLE, WHOLE).await;
     assert_eq!(
         (rest.received, rest.carried, rest.progress),
@@ -164,7 +167,7 @@ async fn a_damaged_partial_file_is_fetched_afresh() {
     fs::write(bench.partial.entry.partial().unwrap().unwrap(), [0; 5000]).unwrap();
     assert_eq!(
         bench.run(WHOLE, WHOLE).await.received,
-        Err(Setback::Interrupted)
+        Err(TransferError::Interrupted)
     );
     assert_eq!(bench.run(WHOLE, WHOLE).await.received, Ok(()));
     bench.place_and_check();
@@ -173,28 +176,30 @@ async fn a_damaged_partial_file_is_fetched_afresh() {
 #[tokio::test(start_paused = true)]
 async fn bytes_that_do_not_match_their_hash_fail_and_unknown_frames_are_skipped() {
     let (ours, mut theirs) = duplex(4096);
-    let tape = Tape::new(tempfile::tempfile().unwrap(), 3);
+    let hashed = HashedFile::new(tempfile::tempfile().unwrap(), 3);
     theirs.write_all(&[3, 99, 1, 2]).await.unwrap();
-    Frame::Start(tape.digest())
-        .write(&mut theirs)
+    write_frame(&mut theirs, Frame::Start(hashed.digest()))
         .await
         .unwrap();
     theirs.write_all(b"abc").await.unwrap();
-    Frame::End([0; 32]).write(&mut theirs).await.unwrap();
+    write_frame(&mut theirs, Frame::End([0; 32])).await.unwrap();
     let mut written = 0;
-    let received = transfer::receive(ours, ID, tape, (0, 3), |bytes| written = bytes).await;
-    assert_eq!((received, written), (Err(FailureReason::Damaged.into()), 3));
+    let received = transfer::receive(ours, ID, hashed, (0, 3), |bytes| written = bytes).await;
+    assert_eq!(
+        (received, written),
+        (Err(TransferError::Fatal(FailureReason::Damaged)), 3)
+    );
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_recipient_that_acknowledges_everything_and_reads_nothing_is_given_up() {
     let bench = Bench::new();
     let (ours, mut theirs) = duplex(4096);
-    Frame::Ack(SIZE).write(&mut theirs).await.unwrap();
+    write_frame(&mut theirs, Frame::Ack(SIZE)).await.unwrap();
     let (source, stamp) = open_source(&bench.dir.path().join("source")).unwrap();
-    let send = transfer::send(ours, Tape::new(source, SIZE), stamp, 0, drop);
-    let sent = tokio::time::timeout(2 * PATIENCE, send).await;
-    assert_eq!(sent, Ok(Err(Setback::Interrupted)));
+    let send = transfer::send(ours, HashedFile::new(source, SIZE), stamp, 0, drop);
+    let sent = tokio::time::timeout(2 * IDLE_TIMEOUT, send).await;
+    assert_eq!(sent, Ok(Err(TransferError::Interrupted)));
 }
 
 #[cfg(target_os = "linux")]
@@ -204,7 +209,7 @@ async fn a_full_disk_is_named_as_such() {
     let run = Bench::new().run_into((full, 0), WHOLE, WHOLE).await;
     assert_eq!(
         (run.received, run.progress),
-        (Err(FailureReason::DiskFull.into()), 0)
+        (Err(TransferError::Fatal(FailureReason::DiskFull)), 0)
     );
 }
 
@@ -213,13 +218,13 @@ async fn a_full_disk_is_named_as_such() {
 async fn a_claimed_size_takes_neither_memory_nor_disk() {
     let ((ours, mut theirs), file) = (duplex(4096), tempfile::tempfile().unwrap());
     let size = u64::MAX;
-    let mut tape = Tape::new(file.try_clone().unwrap(), size);
-    assert_eq!(tape.chunk(size).len(), 256 << 10);
-    let start = Frame::Start(tape.digest());
-    start.write(&mut theirs).await.unwrap();
+    let mut hashed = HashedFile::new(file.try_clone().unwrap(), size);
+    assert_eq!(hashed.chunk(size).len(), 256 << 10);
+    let start = Frame::Start(hashed.digest());
+    write_frame(&mut theirs, start).await.unwrap();
     theirs.write_all(b"abc").await.unwrap();
-    let received = transfer::receive(ours, ID, tape, (0, size), drop).await;
-    assert_eq!(received, Err(FailureReason::DiskFull.into()));
+    let received = transfer::receive(ours, ID, hashed, (0, size), drop).await;
+    assert_eq!(received, Err(TransferError::Fatal(FailureReason::DiskFull)));
     assert_eq!(file.metadata().unwrap().len(), 0);
 }
 
@@ -229,9 +234,12 @@ fn a_lack_of_descriptors_fails_no_file() {
     use rustix::io::Errno;
     for failure in [read_failure, write_failure] {
         for passing in [Errno::MFILE, Errno::NFILE, Errno::NOMEM] {
-            assert_eq!(failure(passing.into()), Setback::Interrupted);
+            assert_eq!(failure(passing.into()), TransferError::Interrupted);
         }
-        assert!(matches!(failure(Errno::ACCESS.into()), Setback::Fatal(_)));
+        assert!(matches!(
+            failure(Errno::ACCESS.into()),
+            TransferError::Fatal(_)
+        ));
     }
 }
 
@@ -239,9 +247,9 @@ fn a_lack_of_descriptors_fails_no_file() {
 async fn an_offset_beyond_the_end_is_not_believed() {
     let bench = Bench::new();
     let (source, stamp) = open_source(&bench.dir.path().join("source")).unwrap();
-    let ((ours, _theirs), tape) = (duplex(4096), Tape::new(source, SIZE));
-    let sent = transfer::send(ours, tape, stamp, SIZE + 1, drop).await;
-    assert_eq!(sent, Err(Setback::Interrupted));
+    let ((ours, _theirs), hashed) = (duplex(4096), HashedFile::new(source, SIZE));
+    let sent = transfer::send(ours, hashed, stamp, SIZE + 1, drop).await;
+    assert_eq!(sent, Err(TransferError::Interrupted));
 }
 
 #[tokio::test(start_paused = true)]
@@ -251,7 +259,7 @@ async fn a_file_that_was_put_in_place_just_before_a_crash_is_found_again() {
     assert_eq!(bench.partial.entry.received().unwrap(), None);
     let path = bench.place_and_check();
     assert_eq!(
-        bench.ledger.entry(bench.key).received().unwrap(),
+        bench.external.entry(bench.key).received().unwrap(),
         Some(path)
     );
 }
@@ -260,23 +268,23 @@ async fn a_file_that_was_put_in_place_just_before_a_crash_is_found_again() {
 async fn a_start_sweeps_away_partial_files_that_are_no_longer_wanted() {
     let bench = Bench::new();
     bench.run(SIZE / 2, WHOLE).await;
-    bench.ledger.sweep(&[bench.key]).unwrap();
+    bench.external.sweep(&[bench.key]).unwrap();
     assert_eq!(bench.received(), 1);
-    bench.ledger.sweep(&[]).unwrap();
+    bench.external.sweep(&[]).unwrap();
     assert_eq!(bench.received(), 0);
 }
 
 #[tokio::test(start_paused = true)]
-async fn the_ledger_forgets_a_received_file_only_once_it_is_gone() {
+async fn the_list_forgets_a_received_file_only_once_it_is_gone() {
     let bench = Bench::new();
     bench.run(WHOLE, WHOLE).await;
     let path = bench.place_and_check();
     bench.partial.entry.remove_partial().unwrap();
     let list = bench.dir.path().join("data/hopweave.files/received");
-    bench.ledger.prune().unwrap();
+    bench.external.prune().unwrap();
     assert_eq!(fs::read_dir(&list).unwrap().count(), 1);
     fs::remove_file(path).unwrap();
-    bench.ledger.prune().unwrap();
+    bench.external.prune().unwrap();
     assert_eq!(fs::read_dir(&list).unwrap().count(), 0);
 }
 
@@ -293,12 +301,15 @@ async fn frames_are_laid_out_as_documented() {
         (Frame::End([9; 32]), [&[33, 5][..], &[9; 32]].concat()),
     ] {
         let mut written = Vec::new();
-        frame.write(&mut written).await.unwrap();
+        write_frame(&mut written, frame).await.unwrap();
         assert_eq!(written, bytes);
-        assert_eq!(Frame::read(&mut &bytes[..], PATIENCE).await.unwrap(), frame);
+        assert_eq!(
+            read_frame(&mut &bytes[..], IDLE_TIMEOUT).await.unwrap(),
+            frame
+        );
     }
     let (size, lifetime, name) = (300, 9, "a".into());
-    let offer = crate::store::Offer {
+    let offer = hopweave_proto::content::files::Offer {
         size,
         lifetime,
         name,

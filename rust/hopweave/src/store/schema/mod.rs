@@ -8,7 +8,7 @@ use crate::error::{Error, Fault};
 const APPLICATION_ID: u32 = 0x686f_7077;
 
 /// Step `n` takes a database from version `n` to `n + 1`. A released step never changes.
-pub(super) const STEPS: &[&str] = &[include_str!("1.sql")];
+pub(super) const STEPS: &[&str] = &[include_str!("1.sql"), include_str!("2.sql")];
 
 /// The version of a database, if it is ours and we can read it.
 pub(super) fn version(db: &Connection) -> Result<usize, Fault> {

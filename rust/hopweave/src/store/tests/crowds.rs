@@ -4,21 +4,27 @@ use std::time::Duration;
 
 use hopweave_proto::{
     Id, Port, Time,
+    content::{ContentLayer, files::Offer},
     limits::{self, Refusals},
     mail::{
         self, Account, Content, DEFAULT_LIFETIME, Kind, Mail, MessageId, Name, Now, Output, Pair,
-        Store as _,
-        memory::{MemoryStore, ModelRatchet},
+        UpperLayer,
+        memory::{MemoryMail, MemoryStore, ModelRatchet},
     },
     sign::Keypair,
     wire,
 };
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::open;
+use super::{Rig, open};
 use crate::{
     Page,
-    store::{Mark, Offer, PAGE, Store},
+    store::{
+        Store,
+        connection::PAGE,
+        history,
+        peers::{self, Mark},
+    },
 };
 
 fn number(store: &Store, sql: &str) -> u64 {
@@ -61,10 +67,7 @@ fn a_strangers_messages_take_no_more_disk_than_they_are_charged() {
                 peer = Id::from_bytes(rng.random());
             }
             let id = MessageId::from_bytes(rng.random());
-            if !store
-                .receive(Pair { user, peer }, id, &content, u64::MAX)
-                .unwrap()
-            {
+            if !store.receive(Pair { user, peer }, id, &content) {
                 break;
             }
         }
@@ -84,43 +87,40 @@ fn at(time: Time) -> Now {
     Now { time, wall: 0 }
 }
 
-fn online<S: mail::Store>(store: S, seed: u64, refusals: &Refusals) -> Mail<S> {
-    let (ratchet, rng) = (Box::new(ModelRatchet), StdRng::seed_from_u64(seed));
-    let started = Mail::new(store, ratchet, rng, true, at(Time::ZERO), refusals);
-    let mut mail = started.ok().unwrap();
-    mail.set_online(true);
-    mail
-}
-
 /// Someone with a name, in a node of their own.
-fn newcomer(seed: u64) -> (Id, Mail<MemoryStore>) {
+fn newcomer(seed: u64) -> (Id, MemoryMail) {
     let keypair = Keypair::from_seed(&StdRng::seed_from_u64(seed).random());
     let (id, text) = (keypair.id(), "n".repeat(limits::DISPLAY_NAME.most));
-    let mut mail = online(MemoryStore::default(), seed, &Refusals::default());
+    let (store, rng) = (MemoryStore::default(), StdRng::seed_from_u64(seed));
+    let (ratchet, refusals) = (Box::new(ModelRatchet), Refusals::default());
+    let mut mail = MemoryMail::new(store, ratchet, rng, true, at(Time::ZERO), &refusals).unwrap();
+    mail.handle_online(true);
     mail.host(Account::new(keypair, Name { revision: 1, text }))
         .unwrap();
     (id, mail)
 }
 
 /// Carries what one end has to send, and returns whether there was anything.
-fn carry(from: &mut Mail<impl mail::Store>, into: &mut Mail<impl mail::Store>) -> bool {
-    assert!(from.flush().is_ok());
-    let outputs = from.take_outputs();
-    for output in &outputs {
-        if let Output::Packet {
-            from, to, payload, ..
-        } = output
-        {
-            assert!(
-                into.handle_packet(Some(Port(1)), *from, *to, payload)
-                    .is_ok()
-            );
-        }
+fn carry<A: mail::Store, B: mail::Store>(
+    from: &mut Mail<A, impl UpperLayer<A>>,
+    into: &mut Mail<B, impl UpperLayer<B>>,
+) -> bool {
+    assert!(from.handle_timeout().is_ok());
+    let mut any = false;
+    while let Some(Output::Packet {
+        from, to, payload, ..
+    }) = from.poll_output()
+    {
+        any = true;
+        assert!(
+            into.handle_packet(Some(Port(1)), from, to, &payload)
+                .is_ok()
+        );
     }
-    !outputs.is_empty()
+    any
 }
 
-fn write((user, sender): &mut (Id, Mail<MemoryStore>), peer: Id, node: &mut Mail<Store>) {
+fn write((user, sender): &mut (Id, MemoryMail), peer: Id, node: &mut Mail<Store, ContentLayer>) {
     let pair = Pair { user: *user, peer };
     sender
         .send(pair, Content::default(), DEFAULT_LIFETIME)
@@ -138,14 +138,15 @@ fn ten_thousand_strangers_stay_within_the_limits_and_a_contacts_messages_arrive(
         user,
         peer: contact.0,
     };
-    store.mark(friends, Mark::Contact, true).unwrap();
+    peers::mark(&store, friends, Mark::Contact, true).unwrap();
     store.quotas.stranger_bytes.most = QUOTA as usize;
     let (empty, refusals) = (disk(&store), store.refusals.clone());
-    let mut node = online(store, u64::MAX, &refusals);
+    let Rig(mut node) = store;
+    node.handle_online(true);
 
     for n in 1..=CROWD {
         // As fast as the node gives out prekeys.
-        node.advance(at(Time::ZERO + Duration::from_millis(20 * n)));
+        node.handle_time(at(Time::ZERO + Duration::from_millis(20 * n)));
         write(&mut newcomer(n), user, &mut node);
         if n % 2000 == 0 {
             write(&mut contact, user, &mut node);
@@ -153,7 +154,10 @@ fn ten_thousand_strangers_stay_within_the_limits_and_a_contacts_messages_arrive(
     }
 
     let store = node.store();
-    assert_eq!(store.history(friends, &Page::last(9)).unwrap().len(), 5);
+    assert_eq!(
+        history::page(store, friends, &Page::last(9)).unwrap().len(),
+        5
+    );
     let rows = |table| number(store, &format!("SELECT count(*) FROM {table}"));
     let stored = CROWD - refusals.of(limits::STRANGER_DISK);
     assert!((2000..3000).contains(&stored), "{stored}");

@@ -29,7 +29,8 @@ impl Detour {
         *self = Self::new(self.choice.after_miss());
     }
 
-    /// Going back at once would send all but one packet of a backlog to the relay that drops them.
+    /// A choice that works is kept for a while. Going back to the best path at once would send the
+    /// rest of a backlog to the relay that drops it.
     pub fn worked(&mut self, now: Time) {
         if now - *self.since.get_or_insert(now) > KEPT {
             *self = Self::default();

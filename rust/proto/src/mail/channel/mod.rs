@@ -1,10 +1,11 @@
-//! What a user has under way to one peer: the window, the retry timer and the receipts owed.
+//! What a user has under way to one peer: the window, the retry timer and the receipts to send.
 //!
 //! None of it is stored. A new channel has a new epoch and starts again from the head of the
 //! outbox, so a sender that was set back to a backup is no different from one that restarted.
 
+mod congestion;
 mod detour;
-mod pace;
+mod negotiation;
 mod table;
 mod window;
 
@@ -12,17 +13,18 @@ use std::time::Duration;
 
 use rand::{RngExt, rngs::StdRng};
 
-pub(super) use self::table::Channels;
-use self::{detour::Detour, pace::Pace, window::Window};
+pub use self::congestion::WINDOW;
+use self::{
+    congestion::CongestionWindow, detour::Detour, negotiation::Negotiation, window::Window,
+};
+pub(super) use self::{negotiation::Support, table::Channels};
 use super::{
-    Content, MessageId, Waiting,
+    Content, Kind, MessageId, SessionId, Waiting,
     packet::{Letter, Receipt, Token},
     path::Path,
 };
-use crate::{PathChoice, Time, limits::RECEIPTS_OWED};
+use crate::{Backoff, Features, PathChoice, Time, limits::RECEIPTS_OWED};
 
-/// The most messages to one peer that are unconfirmed on the wire.
-pub const WINDOW: usize = 1024;
 /// Allows for the recipient's commit.
 const GRACE: Duration = Duration::from_millis(300);
 const MAX_BACKOFF: Duration = Duration::from_secs(30);
@@ -32,7 +34,8 @@ const TRIES_PER_SESSION: u32 = 3;
 /// A probe and its answer must both find a path that works, which can take a dozen tries. Probes
 /// are small, so they back off more slowly than messages.
 const PROBES_PER_DOUBLING: u32 = 4;
-/// How often changes in the mesh may start the back-off of probes over. In a crowd they never cease.
+/// How often changes in the mesh may start the back-off of probes over. In a crowd the mesh
+/// changes all the time.
 const RESTART_INTERVAL: Duration = Duration::from_secs(600);
 const RECEIPTS_PER_PACKET: usize = 128;
 
@@ -41,7 +44,8 @@ pub(super) struct Channel {
     began: Time,
     last_id: u128,
     window: Window,
-    pace: Pace,
+    congestion: CongestionWindow,
+    negotiation: Negotiation,
 
     /// When to give up on what was sent. `None` means that nothing is awaited.
     deadline: Option<Time>,
@@ -58,14 +62,14 @@ pub(super) struct Channel {
     /// When a change in the mesh may next start the back-off over.
     next_restart: Time,
 
-    owed: Vec<MessageId>,
+    receipts: Vec<MessageId>,
     echo: u64,
-    /// The path for answers, which counts up while the peer repeats what we have confirmed.
-    answer_detour: Detour,
+    /// The path for receipts and offers, which moves on while the peer repeats what we have confirmed.
+    reply_detour: Detour,
     /// A choice of path on which an offer has just got through.
     proven_choice: Option<PathChoice>,
     /// The revision of our name that the peer has presumably heard.
-    pub told_name: u64,
+    pub name_sent: u64,
     /// Whether the peer has been seen to be no stranger.
     pub known: bool,
 }
@@ -77,7 +81,8 @@ impl Channel {
             began: now,
             last_id: rng.random(),
             window: Window::default(),
-            pace: Pace::default(),
+            congestion: CongestionWindow::default(),
+            negotiation: Negotiation::default(),
             deadline: None,
             rtt: None,
             misses: 0,
@@ -87,17 +92,17 @@ impl Channel {
             probe: None,
             rationed: false,
             next_restart: now,
-            owed: Vec::new(),
+            receipts: Vec::new(),
             echo: 0,
-            answer_detour: Detour::default(),
+            reply_detour: Detour::default(),
             proven_choice: None,
-            told_name: 0,
+            name_sent: 0,
             known: false,
         }
     }
 
     fn is_idle(&self) -> bool {
-        self.window.is_empty() && self.owed.is_empty()
+        self.window.is_empty() && self.receipts.is_empty()
     }
 
     /// Names a new message. Ids count up from a random start, so that both ends add to one page of
@@ -108,29 +113,33 @@ impl Channel {
         MessageId(self.last_id.to_be_bytes())
     }
 
-    /// The key to read the outbox after, and how many messages there is room for. While none can
-    /// be sent, one is enough to show that some wait.
-    pub fn room(&self, path: Path, online: bool) -> (u64, usize) {
+    /// The key to read the outbox after, and how many messages to read. While nothing can be sent,
+    /// the window holds one message, only to show that the outbox is not empty.
+    pub fn vacancies(&self, path: Path, online: bool) -> (u64, usize) {
         let open = online && self.probe.is_none();
-        self.window
-            .room(if open { self.pace.messages(path) } else { 1 })
+        self.window.vacancies(if open {
+            self.congestion.messages(path)
+        } else {
+            1
+        })
     }
 
     pub fn admit(&mut self, messages: Vec<Waiting>) {
         self.window.admit(messages);
         if self.window.is_empty() {
-            self.rest();
+            self.stop_timer();
         }
     }
 
     pub fn has_output(&self, path: Path) -> bool {
-        !self.owed.is_empty() || self.next_due(path).is_some()
+        !self.receipts.is_empty() || self.next_due(path).is_some()
     }
 
     /// The message to start a packet with, if one may go now.
     pub fn next_due(&self, path: Path) -> Option<Waiting> {
-        let paused = (self.stalled || self.probe.is_some()) && self.deadline.is_some();
-        if paused || self.window.in_flight() >= self.pace.window(path) {
+        let paused = (self.stalled || self.probe.is_some()) && self.deadline.is_some()
+            || self.negotiation.is_asking();
+        if paused || self.window.in_flight() >= self.congestion.bytes(path) {
             return None;
         }
         self.next_unsent()
@@ -142,7 +151,7 @@ impl Channel {
         self.window.next_unsent()
     }
 
-    /// Numbers that message, and counts it as on the wire with `overhead` bytes more.
+    /// Numbers the next unsent message, and counts it as on the wire with `overhead` bytes more.
     pub fn transmit(&mut self, content: Content, overhead: usize, now: Time) -> Option<Letter> {
         let (id, sequence, floor) = self.window.transmit(content.size() + overhead)?;
         Some(Letter {
@@ -150,9 +159,39 @@ impl Channel {
             epoch: self.epoch,
             sequence,
             floor,
-            stamp: u64::try_from((now - self.began).as_millis()).unwrap_or(0),
+            stamp: self.stamp(now),
             content,
         })
+    }
+
+    fn stamp(&self, now: Time) -> u64 {
+        u64::try_from((now - self.began).as_millis()).unwrap_or(0)
+    }
+
+    pub fn support(&self, session: SessionId, needed: Features) -> Support {
+        self.negotiation.support(session, needed)
+    }
+
+    /// A ping, which every release answers with a packet that shows its features. The ping has an
+    /// epoch of its own, so it takes no place among the messages.
+    pub fn query_features(&mut self, session: SessionId, now: Time) -> Letter {
+        self.negotiation.ask(session);
+        self.last_id = self.last_id.wrapping_add(1);
+        Letter {
+            id: MessageId(self.last_id.to_be_bytes()),
+            epoch: !self.epoch,
+            sequence: self.negotiation.answered,
+            floor: self.negotiation.answered,
+            stamp: self.stamp(now),
+            content: Content::of(Kind::PING, &()),
+        }
+    }
+
+    pub fn handle_features(&mut self, session: SessionId, features: Features, now: Time) {
+        if self.negotiation.handle_features(session, features) && self.window.in_flight() == 0 {
+            self.deadline = None;
+            self.peer_answered(now);
+        }
     }
 
     /// Whether messages must wait for a new session.
@@ -174,12 +213,16 @@ impl Channel {
         self.stalled
     }
 
-    pub fn choice(&self) -> PathChoice {
-        self.detour.choice()
+    /// The path for the next packet.
+    pub fn choice(&self, has_receipt: bool) -> PathChoice {
+        match has_receipt {
+            true => self.detour.choice().combine(self.reply_choice()),
+            false => self.detour.choice(),
+        }
     }
 
-    pub fn answer_choice(&self) -> PathChoice {
-        self.answer_detour.choice()
+    pub fn reply_choice(&self) -> PathChoice {
+        self.reply_detour.choice()
     }
 
     /// The peer took up an offer, so its first receipt had best go the same way.
@@ -189,7 +232,8 @@ impl Channel {
 
     /// Starts the timer, unless it is running or nothing is awaited.
     pub fn arm(&mut self, now: Time, path: Path, rng: &mut StdRng) {
-        if self.deadline.is_none() && (self.window.in_flight() > 0 || self.probe.is_some()) {
+        let asking = self.probe.is_some() || self.negotiation.is_asking();
+        if self.deadline.is_none() && (self.window.in_flight() > 0 || asking) {
             // Jitter keeps the senders who lost one relay from retrying in step.
             let jitter = rng.random_range(0.9..=1.0);
             self.deadline = Some(now + self.timeout(path).mul_f64(jitter));
@@ -203,15 +247,15 @@ impl Channel {
             Some(_) => self.misses / PROBES_PER_DOUBLING,
             None => self.misses,
         };
-        let backed_off = (first * (1 << doublings.min(8))).min(MAX_BACKOFF);
-        backed_off.max(first) + path.transfer(self.window.in_flight())
+        Backoff::new(first, MAX_BACKOFF).nth(doublings).max(first)
+            + path.transfer(self.window.in_flight())
     }
 
-    fn time_out(&mut self) {
+    fn handle_timeout(&mut self) {
         self.misses = self.misses.saturating_add(1);
         self.tries = self.tries.saturating_add(1);
         self.detour.missed();
-        self.pace = Pace::default();
+        self.congestion = CongestionWindow::default();
         self.stalled = true;
         self.rewind();
     }
@@ -219,14 +263,15 @@ impl Channel {
     /// Takes whatever is on the wire for lost.
     fn rewind(&mut self) {
         self.window.rewind();
+        self.negotiation.forget_query();
         self.deadline = None;
-        self.told_name = 0;
+        self.name_sent = 0;
     }
 
     pub fn route_changed(&mut self) {
         self.stalled |= self.window.in_flight() > 0;
         (self.rtt, self.misses, self.rationed) = (None, 0, false);
-        (self.detour, self.pace) = Default::default();
+        (self.detour, self.congestion) = Default::default();
         self.rewind();
     }
 
@@ -242,8 +287,7 @@ impl Channel {
         }
     }
 
-    /// Starts the back-off over.
-    pub fn hurry(&mut self, now: Time, path: Path) {
+    pub fn reset_backoff(&mut self, now: Time, path: Path) {
         (self.misses, self.rationed) = (0, false);
         let soon = now + self.timeout(path);
         self.deadline = self.deadline.map(|deadline| deadline.min(soon));
@@ -257,7 +301,7 @@ impl Channel {
             }
             self.next_restart = now + RESTART_INTERVAL;
         }
-        self.hurry(now, path);
+        self.reset_backoff(now, path);
         true
     }
 
@@ -268,17 +312,18 @@ impl Channel {
         }
         // While probing, the outbox may hold more than the window shows.
         if self.window.is_empty() && self.probe.is_none() {
-            self.rest();
+            self.stop_timer();
         }
         true
     }
 
-    fn rest(&mut self) {
+    fn stop_timer(&mut self) {
         (self.deadline, self.probe) = (None, None);
+        self.negotiation.forget_query();
         (self.stalled, self.misses, self.detour) = (false, 0, Detour::default());
     }
 
-    pub fn confirm(&mut self, receipt: &Receipt, now: Time, path: Path) {
+    pub fn handle_receipt(&mut self, receipt: &Receipt, now: Time, path: Path) {
         let in_flight = self.window.in_flight();
         let head = self.window.head();
         if receipt.ids.iter().filter(|&&id| self.remove(id)).count() == 0 {
@@ -287,11 +332,15 @@ impl Channel {
         let sample = (now - self.began).saturating_sub(Duration::from_millis(receipt.echo));
         self.rtt = Some(self.rtt.map_or(sample, |rtt| (rtt * 3 + sample) / 4));
         let confirmed = in_flight - self.window.in_flight();
-        self.pace.confirm(confirmed, in_flight, sample, path);
+        self.congestion.confirm(confirmed, in_flight, sample, path);
         // The timer is the oldest message's: later receipts must not put off its retry.
         if self.stalled || head.is_some_and(|head| receipt.ids.contains(&head)) {
             self.deadline = None;
         }
+        self.peer_answered(now);
+    }
+
+    fn peer_answered(&mut self, now: Time) {
         (self.probe, self.stalled) = (None, false);
         (self.misses, self.tries) = (0, 0);
         self.detour.worked(now);
@@ -299,34 +348,40 @@ impl Channel {
 
     /// Notes that a packet of letters was heard, and which of them are now stored. Returns whether
     /// there was room to confirm them all.
-    pub fn owe(&mut self, ids: Vec<MessageId>, echo: u64, repeating: bool, now: Time) -> bool {
+    pub fn queue_receipts(
+        &mut self,
+        ids: Vec<MessageId>,
+        echo: u64,
+        repeating: bool,
+        now: Time,
+    ) -> bool {
         // A receipt that finds no room is as good as lost: the sender will ask again.
-        let room = RECEIPTS_OWED.most - self.owed.len();
+        let room = RECEIPTS_OWED.most - self.receipts.len();
         let fits = ids.len() <= room;
-        self.owed.extend(ids.into_iter().take(room));
+        self.receipts.extend(ids.into_iter().take(room));
         self.echo = echo;
         if let Some(choice) = self.proven_choice.take() {
-            self.answer_detour = Detour::new(choice);
+            self.reply_detour = Detour::new(choice);
         } else if repeating {
-            self.answer_detour.missed();
+            self.reply_detour.missed();
         }
         if repeating {
-            self.told_name = 0;
+            self.name_sent = 0;
         }
-        self.answer_detour.worked(now);
+        self.reply_detour.worked(now);
         fits
     }
 
     pub fn next_receipt(&mut self) -> Option<Receipt> {
-        let count = self.owed.len().min(RECEIPTS_PER_PACKET);
+        let count = self.receipts.len().min(RECEIPTS_PER_PACKET);
         (count > 0).then(|| Receipt {
             echo: self.echo,
-            ids: self.owed.drain(..count).collect(),
+            ids: self.receipts.drain(..count).collect(),
         })
     }
 
     /// Drops the receipts that there was no session to send on.
-    pub fn forgo_receipts(&mut self) {
-        self.owed.clear();
+    pub fn drop_receipts(&mut self) {
+        self.receipts.clear();
     }
 }

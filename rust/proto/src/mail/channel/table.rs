@@ -1,7 +1,8 @@
 //! All of a node's channels, and their timers.
 //!
-//! An outbox may wait for thousands of absent peers. The few that were last written to or heard of
-//! are probed on their own timers. The rest are rationed, so that together they cost a fixed little.
+//! An outbox may wait for thousands of absent peers. The few peers who were last written to or
+//! heard of are probed on their own timers. The rest are rationed: they are probed a few at a time
+//! in rounds, so that their total cost is fixed.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -24,14 +25,14 @@ const FAVOURED: usize = 32;
 const ROUND: (usize, Duration) = (32, Duration::from_secs(2));
 
 pub(in crate::mail) struct Channels {
-    /// Those with work to do, each with the timer under which it is filed.
+    /// The channels with work to do, each with its entry in `timers` or `rationed`.
     busy: BTreeMap<Pair, (Channel, Option<Time>)>,
     timers: BTreeSet<(Time, Pair)>,
     /// The timers that fire only in a round.
     rationed: BTreeSet<(Time, Pair)>,
     next_round: Time,
     favoured: Recent<Pair, Pair>,
-    /// Kept only for what they have learnt about the peer and the path.
+    /// The other channels, kept only for what they have learnt about the peer and the path.
     idle: Recent<Pair, Channel>,
     refusals: Refusals,
 }
@@ -69,7 +70,7 @@ impl Channels {
     }
 
     /// The channels that have work to do, and are not rationed.
-    pub fn urgent(&mut self) -> impl Iterator<Item = (Pair, &mut Channel)> {
+    pub fn unrationed(&mut self) -> impl Iterator<Item = (Pair, &mut Channel)> {
         let busy = self.busy.iter_mut();
         let all = busy.map(|(&pair, (channel, _))| (pair, channel));
         all.filter(|(_, channel)| !channel.rationed)
@@ -91,20 +92,20 @@ impl Channels {
         } else if !channel.rationed && self.favoured.get(&pair).is_none() {
             self.favour(pair);
         }
-        self.file(pair, channel);
+        self.insert(pair, channel);
     }
 
     fn favour(&mut self, pair: Pair) {
         // A channel with no timer is about to be served, and will ask again.
-        if let Some(ousted) = self.favoured.put(pair, pair, false)
-            && let Some(mut channel) = self.remove(ousted)
+        if let Some(evicted) = self.favoured.put(pair, pair, false)
+            && let Some(mut channel) = self.remove(evicted)
         {
             channel.rationed = channel.deadline.is_some();
-            self.file(ousted, channel);
+            self.insert(evicted, channel);
         }
     }
 
-    fn file(&mut self, pair: Pair, mut channel: Channel) {
+    fn insert(&mut self, pair: Pair, mut channel: Channel) {
         if channel.is_idle() {
             channel.window.shrink();
             let known = channel.known;
@@ -140,7 +141,7 @@ impl Channels {
     }
 
     /// Fires the timers that are due, and returns whose they were.
-    pub fn time_out(&mut self, now: Time) -> Vec<Pair> {
+    pub fn handle_timeout(&mut self, now: Time) -> Vec<Pair> {
         let mut due = Vec::from_iter(overdue(&self.timers, now));
         if self.round().is_some_and(|at| at <= now) {
             let (size, interval) = ROUND;
@@ -152,13 +153,13 @@ impl Channels {
             if let Some((channel, _)) = self.busy.get_mut(pair)
                 && channel.deadline.is_some()
             {
-                channel.time_out();
+                channel.handle_timeout();
             }
         }
         due
     }
 
-    pub fn deadline(&self) -> Option<Time> {
+    pub fn poll_timeout(&self) -> Option<Time> {
         let first = self.timers.first().map(|&(at, _)| at);
         first.into_iter().chain(self.round()).min()
     }

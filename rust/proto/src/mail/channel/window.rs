@@ -38,7 +38,7 @@ impl Window {
     }
 
     /// The key to read the outbox after, and how many messages it takes to hold `limit`.
-    pub fn room(&self, limit: usize) -> (u64, usize) {
+    pub fn vacancies(&self, limit: usize) -> (u64, usize) {
         (self.taken, limit.saturating_sub(self.slots.len()))
     }
 

@@ -5,4 +5,7 @@ mod ratchet;
 mod store;
 
 pub use ratchet::ModelRatchet;
-pub use store::{MemoryStore, Record};
+pub use store::{MemoryStore, Record, Recorder};
+
+/// Mail on a store in memory.
+pub type MemoryMail = super::Mail<MemoryStore, Recorder>;

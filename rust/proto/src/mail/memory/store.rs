@@ -1,12 +1,12 @@
-//! A store in memory.
+//! A store in memory, and a layer above mail that only records what it is given.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::{
-    Id,
+    Features, Id,
     mail::{
-        Account, Age, Clock, Content, MessageId, Name, Notice, Outcome, Pair, Refusal, Secret,
-        Standing, Store, Waiting,
+        Account, Age, Broadcast, Clock, Content, Kind, MessageId, Name, Outbox, Outcome, Pair,
+        Refusal, Secret, Standing, Store, UpperLayer, Waiting,
     },
 };
 
@@ -18,7 +18,7 @@ pub enum Record {
     /// A message was confirmed or given up.
     Settled(Pair, MessageId, Outcome),
     /// A broadcast was heard.
-    Broadcast(Notice),
+    Broadcast(Broadcast),
 }
 
 #[derive(Clone, Debug)]
@@ -115,7 +115,7 @@ impl Store for MemoryStore {
         id: MessageId,
         content: &Content,
         expires: Age,
-    ) -> Result<(), Refusal> {
+    ) -> Result<Option<u64>, Refusal> {
         self.last_key += 1;
         let key = self.last_key;
         let sent = Sent {
@@ -128,7 +128,7 @@ impl Store for MemoryStore {
         self.contents.insert(key, content.clone());
         self.expiries.insert((expires, key), (pair, id));
         self.standings.insert(pair, Standing::Known);
-        Ok(())
+        Ok(Some(key))
     }
 
     fn waiting_pairs(&self) -> Result<Vec<Pair>, Refusal> {
@@ -156,34 +156,8 @@ impl Store for MemoryStore {
         Ok(overdue.map(|(_, &message)| message).collect())
     }
 
-    fn settle(&mut self, pair: Pair, id: MessageId, outcome: Outcome) -> Result<(), Refusal> {
-        if let Some(sent) = self.sent.get_mut(&(pair, id))
-            && sent.outcome != Some(Outcome::Delivered)
-        {
-            sent.outcome = Some(outcome);
-            self.outbox.remove(&(pair, sent.key));
-            self.contents.remove(&sent.key);
-            self.expiries.remove(&(sent.expires, sent.key));
-            self.records.push(Record::Settled(pair, id, outcome));
-        }
-        Ok(())
-    }
-
     fn has_received(&self, pair: Pair, id: MessageId) -> Result<bool, Refusal> {
         Ok(self.received.contains(&(pair, id)))
-    }
-
-    fn receive(
-        &mut self,
-        pair: Pair,
-        id: MessageId,
-        content: &Content,
-        _wall: u64,
-    ) -> Result<bool, Refusal> {
-        self.received.insert((pair, id));
-        let record = Record::Received(pair, id, content.clone());
-        self.records.push(record);
-        Ok(true)
     }
 
     fn heard(&self, id: MessageId) -> Result<Option<u8>, Refusal> {
@@ -194,10 +168,64 @@ impl Store for MemoryStore {
         self.heard.insert(id, hops);
         Ok(())
     }
+}
 
-    fn keep_broadcast(&mut self, notice: &Notice, _wall: u64) -> Result<(), Refusal> {
-        if notice.news {
-            self.records.push(Record::Broadcast(notice.clone()));
+/// Adds all that mail passes up to the store's [`records`](MemoryStore::records).
+#[derive(Default)]
+pub struct Recorder {
+    /// What it announces. Flag `n` stands for content of kind `n + 4`.
+    pub features: Features,
+}
+
+impl UpperLayer<MemoryStore> for Recorder {
+    fn features(&self) -> Features {
+        self.features
+    }
+
+    fn needs(&self, kind: Kind) -> Features {
+        Features(kind.0.checked_sub(4).map_or(0, |flag| 1 << flag.min(63)))
+    }
+
+    fn handle_message(
+        &mut self,
+        Outbox { store, .. }: &mut Outbox<MemoryStore>,
+        pair: Pair,
+        id: MessageId,
+        content: &Content,
+    ) -> Result<bool, Refusal> {
+        if content.kind != Kind::PING {
+            store.received.insert((pair, id));
+            (store.records).push(Record::Received(pair, id, content.clone()));
+        }
+        Ok(true)
+    }
+
+    fn handle_outcome(
+        &mut self,
+        Outbox { store, .. }: &mut Outbox<MemoryStore>,
+        pair: Pair,
+        id: MessageId,
+        outcome: Outcome,
+    ) -> Result<(), Refusal> {
+        if let Some(sent) = store.sent.get_mut(&(pair, id))
+            && sent.outcome != Some(Outcome::Delivered)
+        {
+            sent.outcome = Some(outcome);
+            store.outbox.remove(&(pair, sent.key));
+            store.contents.remove(&sent.key);
+            store.expiries.remove(&(sent.expires, sent.key));
+            store.records.push(Record::Settled(pair, id, outcome));
+        }
+        Ok(())
+    }
+
+    fn handle_broadcast(
+        &mut self,
+        Outbox { store, .. }: &mut Outbox<MemoryStore>,
+        broadcast: &Broadcast,
+    ) -> Result<(), Refusal> {
+        if broadcast.notify {
+            store.records.push(Record::Broadcast(broadcast.clone()));
         }
         Ok(())
     }
