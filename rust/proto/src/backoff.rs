@@ -34,6 +34,13 @@ impl Backoff {
         self.first.saturating_mul(growth).min(self.longest)
     }
 
+    /// The pause that follows `previous`, for a caller whose limits change from one pause to the
+    /// next. Zero is followed by the first pause.
+    pub fn after(&self, previous: Duration) -> Duration {
+        let grown = previous.saturating_mul(self.factor);
+        grown.max(self.first).min(self.longest)
+    }
+
     /// Counts a failure, and returns the pause to leave after it.
     pub fn next_pause(&mut self) -> Duration {
         let pause = self.nth(self.failures);
@@ -58,6 +65,8 @@ mod tests {
         let pauses = [(); 5].map(|()| backoff.next_pause());
         assert_eq!(pauses, [2, 8, 32, 100, 100].map(seconds));
         assert_eq!(backoff.nth(u32::MAX), seconds(100));
+        let after = [0, 3, 50].map(|previous| backoff.after(seconds(previous)));
+        assert_eq!(after, [2, 12, 100].map(seconds));
         backoff.reset();
         assert_eq!(backoff.next_pause(), seconds(2));
     }

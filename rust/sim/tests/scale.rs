@@ -59,7 +59,7 @@ fn two_meshes_of_500_merge_over_a_single_link() {
             .as_secs_f64()
             <= 30.0
     );
-    let root = |node| world.router(node).unwrap().place().unwrap().chain.root;
+    let root = |node| world.router(node).unwrap().position().unwrap().chain.root;
     assert!((0..1_000).filter(|&node| root(node) == root(0)).count() > 950);
 }
 

@@ -2,7 +2,32 @@
 //!
 //! Apps read the counts by name, so a name that has been released stays.
 
-use super::{KIB, Limit, MIB, Row};
+use super::limit::{KIB, Limit, MIB};
+
+/// A limit with the manual's words for it. A node uses none of this, so the linker leaves it out.
+struct Row {
+    limit: Limit,
+    what: &'static str,
+    beyond: &'static str,
+}
+
+impl Limit {
+    /// The name under which apps read its count.
+    pub fn name(self) -> String {
+        NAMES[self.row].to_lowercase()
+    }
+
+    /// Its row in the manual.
+    pub fn describe(self) -> String {
+        let (name, Row { what, beyond, .. }) = (self.name(), &ROWS[self.row]);
+        format!("| `{name}` | {self} | {what} | {beyond} |")
+    }
+
+    /// All the limits.
+    pub fn all() -> impl Iterator<Item = Self> {
+        ROWS.iter().map(|row| row.limit)
+    }
+}
 
 /// Each entry is `NAME = figure, "what is limited", "what happens beyond it";`.
 macro_rules! limits {
@@ -17,7 +42,7 @@ macro_rules! limits {
         )*
 
         pub(super) const NAMES: &[&str] = &[$(stringify!($name)),*];
-        pub(super) const ROWS: &[Row] = &[$(Row { limit: $name, what: $what, beyond: $beyond }),*];
+        const ROWS: &[Row] = &[$(Row { limit: $name, what: $what, beyond: $beyond }),*];
     };
 }
 

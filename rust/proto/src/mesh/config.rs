@@ -15,8 +15,8 @@ pub struct Config {
     pub key: Keypair,
     /// Whether the node carries other people's packets.
     pub relay: bool,
-    /// Whether it sends scouts, which show the whole mesh whom its users write to. It passes on and
-    /// answers those of others either way.
+    /// Whether the node sends scouts, which show the whole mesh whom its users write to. It passes
+    /// on and answers other nodes' scouts either way.
     pub scouts: bool,
     /// The power profile to start in.
     pub power: PowerProfile,

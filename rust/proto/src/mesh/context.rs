@@ -1,7 +1,7 @@
 //! What every routing protocol needs from the node that it runs in.
 
 use std::{
-    collections::{BTreeMap, VecDeque},
+    collections::{BTreeMap, BTreeSet, VecDeque},
     sync::Arc,
 };
 
@@ -16,13 +16,15 @@ use crate::{
 };
 
 /// The node's keys, the present moment, and the way out to the driver.
-pub(super) struct Context {
+pub(crate) struct Context {
     pub now: Time,
     pub key: Keypair,
     pub id: Id,
     pub relay: bool,
     /// Every hosted user, the node's own included.
     pub users: BTreeMap<Id, Keypair>,
+    /// Those whose pings, probes, scouts and dials get no answer.
+    pub blocked: BTreeSet<Id>,
     pub verifier: Arc<dyn Verifier>,
     pub refusals: Refusals,
     pub rng: StdRng,
@@ -38,12 +40,17 @@ impl Context {
             id: config.key.id(),
             relay: config.relay,
             users: BTreeMap::new(),
+            blocked: BTreeSet::new(),
             verifier: config.verifier.clone(),
             refusals: config.refusals.clone(),
             rng: StdRng::from_seed(config.seed),
             epoch: config.epoch,
             outputs: VecDeque::new(),
         }
+    }
+
+    pub fn hosts(&self, user: Id) -> bool {
+        self.users.contains_key(&user)
     }
 
     /// A number that no earlier run of this node has used.
@@ -58,14 +65,14 @@ impl Context {
         self.epoch
     }
 
-    /// Takes `amount` from an allowance. If it has too little, that counts as a refusal.
+    /// Takes `amount` from a token bucket, or else counts a refusal.
     pub fn spend(&self, bucket: &mut Bucket, limit: Limit, amount: usize) -> bool {
         let taken = bucket.take(limit, self.now, amount);
         self.refusals.check(limit, taken.is_ok())
     }
 
-    /// Sends a frame, unless it is too large. One that came in at the limit can grow as it is passed
-    /// on, and the next neighbour would close the connection for it.
+    /// Sends a frame, unless it is too large. A frame that came in at the limit can grow as it is
+    /// passed on, and would then make the next neighbour close the connection.
     pub fn send(&mut self, port: Port, frame: &Frame) {
         let (lane, frame) = (frame.lane(), frame.encode());
         if frame.len() <= wire::MAX_FRAME {
@@ -79,7 +86,7 @@ impl Context {
         self.outputs.push_back(output);
     }
 
-    pub fn next_output(&mut self) -> Option<Output> {
+    pub fn poll_output(&mut self) -> Option<Output> {
         self.outputs.pop_front()
     }
 }

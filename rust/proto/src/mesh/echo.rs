@@ -3,10 +3,10 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use rand::RngExt;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::{
-    Output,
+    Output, PingError, PingId, Pong,
     context::Context,
     packet::{Packet, Protocol},
 };
@@ -18,30 +18,6 @@ use crate::{
 };
 
 const TIMEOUT: Duration = Duration::from_secs(5);
-
-/// Names a ping. It is random, so an old answer is of no use to anyone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct PingId([u8; 12]);
-
-/// The answer to a ping.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pong {
-    /// The time there and back.
-    pub rtt: Duration,
-    /// The links crossed on the way there.
-    pub hops: u16,
-}
-
-/// Why a ping has no answer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PingError {
-    /// There was nowhere to send it.
-    Unreachable,
-    /// It was sent, and five seconds passed.
-    TimedOut,
-    /// Too many other pings are waiting. One will have ended within this time.
-    Busy(Duration),
-}
 
 #[derive(Serialize)]
 struct Answer {
@@ -74,15 +50,8 @@ impl Echoes {
             return (ping, None);
         }
         self.pending.insert(ping, Pending { to, sent: cx.now });
-        (
-            ping,
-            Some(Packet::new(
-                from,
-                to,
-                Protocol::ECHO_REQUEST,
-                wire::encode(&ping),
-            )),
-        )
+        let request = Packet::new(from, to, Protocol::ECHO_REQUEST, wire::encode(&ping));
+        (ping, Some(request))
     }
 
     pub fn finish(&mut self, cx: &mut Context, ping: PingId, result: Result<Pong, PingError>) {
@@ -93,52 +62,29 @@ impl Echoes {
     /// The reply to a request that has reached its user.
     pub fn answer(cx: &Context, request: &Packet) -> Option<Packet> {
         let ping = wire::decode(&request.payload).ok()?;
-        let answer = Answer {
-            asker: request.from,
-            ping,
-            hops: request.hops,
-        };
-        let reply = (ping, request.hops, cx.users.get(&request.to)?.sign(&answer));
-        Some(Packet::new(
-            request.to,
-            request.from,
-            Protocol::ECHO_REPLY,
-            wire::encode(&reply),
-        ))
+        let (asker, hops) = (request.from, request.hops);
+        let key = cx.users.get(&request.to)?;
+        let reply = wire::encode(&(ping, hops, key.sign(&Answer { asker, ping, hops })));
+        Some(Packet::new(request.to, asker, Protocol::ECHO_REPLY, reply))
     }
 
-    pub fn on_reply(&mut self, cx: &mut Context, reply: &Packet) {
+    pub fn handle_reply(&mut self, cx: &mut Context, reply: &Packet) {
+        let asker = reply.to;
         if let Ok((ping, hops, signature)) = wire::decode::<(_, _, Signature)>(&reply.payload)
             && let Some(&Pending { to, sent }) = self.pending.get(&ping)
-            && cx.verifier.verify(
-                to,
-                &Answer {
-                    asker: reply.to,
-                    ping,
-                    hops,
-                },
-                &signature,
-            )
+            && let answer = (Answer { asker, ping, hops })
+            && cx.verifier.verify(to, &answer, &signature)
         {
-            self.finish(
-                cx,
-                ping,
-                Ok(Pong {
-                    rtt: cx.now - sent,
-                    hops,
-                }),
-            );
+            let rtt = cx.now - sent;
+            self.finish(cx, ping, Ok(Pong { rtt, hops }));
         }
     }
 
-    pub fn deadline(&self) -> Option<Time> {
-        self.pending
-            .values()
-            .map(|pending| pending.sent + TIMEOUT)
-            .min()
+    pub fn poll_timeout(&self) -> Option<Time> {
+        self.pending.values().map(|it| it.sent + TIMEOUT).min()
     }
 
-    pub fn tick(&mut self, cx: &mut Context) {
+    pub fn handle_timeout(&mut self, cx: &mut Context) {
         self.pending.retain(|&ping, pending| {
             let waiting = cx.now < pending.sent + TIMEOUT;
             if !waiting {

@@ -1,22 +1,40 @@
-//! Where a packet goes next.
+//! The data plane: where a packet goes next.
 
 use super::{
-    Output, Router,
-    echo::Echoes,
+    context::Context,
+    directory::Keeper,
     frame::Frame,
-    packet::{HOP_LIMIT, Leg, Packet, Phase, Protocol},
-    snake::{Seek, Step, Surroundings},
+    locator::Locators,
+    neighbours::Neighbours,
+    packet::{Leg, Packet, Phase, Protocol},
+    snake::{Seek, Snake, Step, Surroundings},
+    source_routes::SourceRoutes,
+    tables::Tables,
+    tree::Tree,
 };
-use crate::{Id, Port, limits::HOPS, wire};
+use crate::{Id, PathChoice, Port, path_choice::Strategy};
 
-impl Router {
+/// Sends packets toward users of other nodes. It can read the routes, but not change them.
+pub(crate) struct Forwarder<'a> {
+    pub cx: &'a mut Context,
+    pub neighbours: &'a mut Neighbours,
+    pub tables: &'a Tables,
+    pub tree: &'a Tree,
+    pub snake: &'a Snake,
+    pub keeper: &'a Keeper,
+    pub locators: &'a mut Locators,
+    pub source_routes: &'a mut SourceRoutes,
+}
+
+impl Forwarder<'_> {
     /// The one decision over tables, tree and snake.
     ///
     /// No phase can loop by itself, and a packet's leg and phase only rise, so neither can the mix.
-    pub(super) fn next_hop(&self, packet: &mut Packet, from: Option<Port>) -> Option<Port> {
+    pub fn next_hop(&self, packet: &mut Packet, from: Option<Port>) -> Option<Port> {
         loop {
-            let uses_tables = !matches!(packet.phase, Phase::SnakeAlone(_) | Phase::Along(_));
-            let tables = uses_tables.then_some(&self.tables);
+            let uses_tables =
+                !matches!(packet.phase, Phase::SnakeAlone(_) | Phase::SourceRouted(_));
+            let tables = uses_tables.then_some(self.tables);
             let by_table = |id| tables.and_then(|tables| tables.next_hop(id));
             if let Leg::ToHost(host) = packet.leg
                 && (host == self.cx.id || by_table(packet.to).is_some())
@@ -36,20 +54,15 @@ impl Router {
                         None => (packet.phase, packet.wants_locator) = (Phase::Snake(None), true),
                     }
                 }
-                Phase::Along(way) => {
-                    let port = way.ahead.pop()?;
+                Phase::SourceRouted(route) => {
+                    let port = route.ahead.pop()?;
                     return self.neighbours.get(port).map(|_| port);
                 }
                 Phase::Table => packet.phase = Phase::SnakeAlone(None),
                 Phase::Snake(watermark) | Phase::SnakeAlone(watermark) => {
-                    let around = Surroundings {
-                        tree: &self.tree,
-                        tables,
-                    };
-                    match self
-                        .snake
-                        .step(&self.cx, around, Seek::Key(target), watermark)
-                    {
+                    let (tree, seek) = (self.tree, Seek::Key(target));
+                    let around = Surroundings { tree, tables };
+                    match self.snake.step(self.cx, around, seek, watermark) {
                         Step::Forward(port) => return Some(port),
                         Step::Lost if tables.is_some() => packet.phase = Phase::SnakeAlone(None),
                         Step::DeadEnd if packet.leg == Leg::First => {
@@ -72,105 +85,55 @@ impl Router {
         nearby.or(hosts.first()).copied()
     }
 
-    /// Sends one of our own packets, and says whether it had anywhere to go.
-    ///
-    /// A relay can lie about its distance and then drop what it attracts, so later attempts take
-    /// turns among the other first hops and the snake alone. Only the sender deviates.
-    pub(super) fn originate(&mut self, mut packet: Packet, attempt: u8) -> bool {
-        if self.tables.next_hop(packet.to).is_none() && !self.cx.users.contains_key(&packet.to) {
-            match self.locators.look_up(&self.cx, &self.tree, packet.to) {
-                Some(coordinates) if attempt == 0 => packet.phase = Phase::Tree(coordinates),
+    /// Starts one of our own packets off by the chosen path, and says whether it had anywhere to go.
+    pub fn originate(&mut self, mut packet: Packet, choice: PathChoice) -> bool {
+        let to = packet.to;
+        let scouted = self.source_routes.usable(self.cx.now, to, self.neighbours);
+        let scouted = scouted.filter(|_| packet.protocol == Protocol::MAIL);
+        let strategy = choice.strategy(scouted, || self.first_hops(to));
+        if !matches!(strategy, Strategy::SourceRoute(_)) && self.tables.next_hop(to).is_none() {
+            match self.locators.look_up(self.cx, self.tree, to) {
+                Some(at) if strategy == Strategy::Best => packet.phase = Phase::Tree(at),
                 _ => packet.wants_locator = true,
             }
         }
-        if attempt > 0 && !self.cx.users.contains_key(&packet.to) {
-            let first_hops = self.first_hops(packet.to);
-            if let Some(&port) = first_hops.get(usize::from(attempt) % (first_hops.len() + 1)) {
+        match strategy {
+            Strategy::Best => {}
+            Strategy::SnakeAlone => packet.phase = Phase::SnakeAlone(None),
+            Strategy::SourceRoute(ports) => packet.phase = Phase::source_routed(ports.to_vec()),
+            Strategy::FirstHop(port) => {
                 self.transmit(port, packet);
                 return true;
             }
-            packet.phase = Phase::SnakeAlone(None);
         }
-        self.route(packet, None)
+        self.forward(packet, None)
     }
 
-    pub(super) fn first_hops(&self, user: Id) -> Vec<Port> {
+    /// The connections that offer a route to `user`, best first, or failing that one to each relay.
+    pub fn first_hops(&self, user: Id) -> Vec<Port> {
         let offered = self.tables.first_hops(user);
         if !offered.is_empty() {
             return offered;
         }
         let links = self.neighbours.best_links().into_iter();
-        links
-            .filter(|(_, neighbour)| neighbour.relays())
-            .map(|(port, _)| port)
-            .collect()
+        let relays = links.filter(|(_, neighbour)| neighbour.relays());
+        relays.map(|(port, _)| port).collect()
     }
 
-    pub(super) fn on_packet(&mut self, from: Port, mut packet: Packet) {
-        packet.hops = packet.hops.saturating_add(1);
-        if let Phase::Along(way) = &mut packet.phase
-            && !way.arrive_by(from, &self.cx.refusals)
-        {
-            return;
-        }
-        let fresh = self.cx.refusals.check(HOPS, packet.hops < HOP_LIMIT);
-        let passable = self.cx.relay && fresh && packet.fits_a_frame();
-        match packet.protocol {
-            _ if !passable && !self.cx.users.contains_key(&packet.to) => {}
-            Protocol::PROBE => self.on_probe(from, packet),
-            _ => _ = self.route(packet, Some(from)),
-        }
-    }
-
-    /// Delivers a packet or passes it on, and says whether it could do either.
-    pub(super) fn route(&mut self, mut packet: Packet, from: Option<Port>) -> bool {
-        if self.cx.users.contains_key(&packet.to) {
-            self.deliver(packet);
-        } else if let Some(port) = self.next_hop(&mut packet, from) {
-            self.transmit(port, packet);
-        } else {
-            tracing::trace!(to = ?packet.to, hops = packet.hops, "a packet came to a dead end");
-            return false;
-        }
-        true
-    }
-
-    pub(super) fn transmit(&mut self, port: Port, packet: Packet) {
-        self.neighbours
-            .send_data(&mut self.cx, port, &Frame::Packet(packet));
-    }
-
-    fn deliver(&mut self, packet: Packet) {
-        let welcome = !self.blocked.contains(&packet.from);
-        if welcome
-            && packet.wants_locator
-            && packet.protocol != Protocol::LOCATOR
-            && let Some(locator) = self.locators.answer(&self.cx, &self.tree, &packet)
-        {
-            self.route(locator, None);
-        }
-        match packet.protocol {
-            Protocol::MAIL => {
-                self.scouts.heard(self.cx.now, &packet);
-                let Packet {
-                    from, to, payload, ..
-                } = packet;
-                self.cx.emit(Output::Deliver { from, to, payload });
+    /// Passes a packet to its next hop, and says whether there was one.
+    pub fn forward(&mut self, mut packet: Packet, from: Option<Port>) -> bool {
+        let next_hop = self.next_hop(&mut packet, from);
+        match next_hop {
+            Some(port) => self.transmit(port, packet),
+            None => {
+                tracing::trace!(to = ?packet.to, hops = packet.hops, "a packet came to a dead end")
             }
-            Protocol::ECHO_REQUEST if welcome => {
-                if let Some(reply) = Echoes::answer(&self.cx, &packet) {
-                    self.originate(reply, 0);
-                }
-            }
-            Protocol::ECHO_REPLY => self.echoes.on_reply(&mut self.cx, &packet),
-            Protocol::LOCATOR => self.locators.on_locator(&self.cx, &packet),
-            Protocol::SCOUT_ANSWER => self.on_scout_answer(packet),
-            Protocol::RECORD => {
-                if let Ok(record) = wire::decode(&packet.payload) {
-                    self.publisher.on_newer_record(&mut self.cx, &record);
-                }
-            }
-            _ => {}
         }
+        next_hop.is_some()
+    }
+
+    pub fn transmit(&mut self, port: Port, packet: Packet) {
+        let frame = Frame::Packet(packet);
+        self.neighbours.send_data(self.cx, port, &frame);
     }
 }

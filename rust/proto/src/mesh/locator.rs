@@ -1,4 +1,4 @@
-//! Learning a far user's coordinates, so that later packets can take the tree's shorter way.
+//! Learning a far user's coordinates, so that later packets can take the tree's shorter path.
 
 use std::{collections::BTreeMap, time::Duration};
 
@@ -18,7 +18,7 @@ use crate::{
 
 const ANSWER_GAP: Duration = Duration::from_secs(2);
 
-/// A root's key, and a place in its tree.
+/// A root's key, and a position in its tree.
 type Locator = (Id, Coordinates);
 
 #[derive(Serialize)]
@@ -29,14 +29,14 @@ impl Signable for StandsAt<'_> {
 }
 
 #[derive(Default)]
-pub(super) struct Locators {
+pub(crate) struct Locators {
     /// The users that we write to, when we last did, and where they said they are.
     known: BTreeMap<Id, (Time, Option<Locator>)>,
     answered: BTreeMap<(Id, Id), Time>,
 }
 
 impl Locators {
-    /// Where `user` is in our tree. Asking is what makes its locator welcome later.
+    /// Where `user` is in our tree. A locator is accepted only from a user who has been looked up.
     pub fn look_up(&mut self, cx: &Context, tree: &Tree, user: Id) -> Option<Coordinates> {
         let new = !self.known.contains_key(&user);
         if new && !cx.refusals.allow(COORDINATES, self.known.len() + 1) {
@@ -62,17 +62,18 @@ impl Locators {
             return None;
         }
         self.answered.insert(pair, cx.now);
-        let locator = (tree.root()?.key, tree.place()?.coordinates.clone());
+        let locator = (tree.root()?.key, tree.position()?.coordinates.clone());
         let signature = cx.users.get(&asked.to)?.sign(&StandsAt(&locator));
+        let payload = wire::encode(&(locator, signature));
         Some(Packet::new(
             asked.to,
             asked.from,
             Protocol::LOCATOR,
-            wire::encode(&(locator, signature)),
+            payload,
         ))
     }
 
-    pub fn on_locator(&mut self, cx: &Context, packet: &Packet) {
+    pub fn handle_locator(&mut self, cx: &Context, packet: &Packet) {
         if let Some((_, known)) = self.known.get_mut(&packet.from)
             && let Ok((locator, signature)) = wire::decode::<(Locator, Signature)>(&packet.payload)
             && locator.1.is_possible()

@@ -1,35 +1,36 @@
 //! Neighbours, routing and forwarding: how a packet finds the user it is addressed to.
 //!
-//! [`Router`] is the state machine. It owns one module for each protocol. `connections` and
-//! `timers` feed them, and `forward` picks the next hop from what they know.
+//! [`Router`] is the state machine. Its parts are in layers, and each uses only those before it:
+//!
+//! 1. [`frame`] is the wire format, and `context` holds the keys, the clock and the outputs.
+//! 2. `neighbours`, [`tables`], [`tree`], [`snake`] and [`directory`] learn routes.
+//! 3. `forward` picks each packet's next hop from those routes.
+//! 4. `control` runs the protocols that learn routes. [`scout`] and [`label`] find paths of their
+//!    own, for mail that keeps missing and for streams.
 
-mod allowance;
 mod config;
-mod connections;
 mod context;
+mod control;
 pub mod directory;
 mod echo;
 mod forward;
 pub mod frame;
-mod inspect;
 pub mod label;
 mod locator;
 mod metric;
 mod neighbours;
 mod output;
 mod pace;
-pub mod packet;
 mod router;
 pub mod scout;
 pub mod snake;
+mod source_routes;
 pub mod tables;
-mod timers;
 pub mod tree;
 
 pub use config::Config;
-pub use echo::{PingError, PingId, Pong};
+pub use frame::{hello::Hello, packet};
 pub use metric::Metric;
-pub use neighbours::{Hello, NeighbourInfo};
-pub use output::Output;
+pub use neighbours::NeighbourInfo;
+pub use output::{Output, PingError, PingId, Pong, Route};
 pub use router::Router;
-pub use tables::Route;

@@ -1,6 +1,6 @@
 //! The steady-state timers.
 
-use std::time::Duration;
+use std::{collections::BTreeMap, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
@@ -8,7 +8,7 @@ use crate::{PowerProfile, Time};
 
 /// How often a node pings its neighbours and passes on new propagation ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Pace {
+pub(crate) struct Pace {
     ping_secs: u16,
     cycle_secs: u16,
 }
@@ -50,10 +50,10 @@ impl Pace {
         Duration::from_secs(self.cycle_secs.into())
     }
 
-    /// Whether a job that `last` ran then should run on this beat, to keep to its `interval`.
+    /// Whether a job that ran at `last` should run on this heartbeat, to keep to its `interval`.
     ///
-    /// All routine work happens on the node's beat, one ping interval long, so that it shares a
-    /// wake-up and a packet.
+    /// The heartbeat comes once in each ping interval. All routine work waits for it, so that the
+    /// work shares one wake-up and one packet.
     pub fn is_turn(self, interval: Duration, last: Time, now: Time) -> bool {
         interval <= self.ping() || now + self.ping() / 2 >= last + interval
     }
@@ -61,7 +61,7 @@ impl Pace {
 
 /// A job that runs as soon as it is asked for, but no more often than once in a gap.
 #[derive(Debug, Default)]
-pub(super) struct Throttle {
+pub(crate) struct Throttle {
     wanted: Option<Time>,
     not_before: Time,
 }
@@ -86,6 +86,14 @@ impl Throttle {
             };
         }
         due
+    }
+
+    /// The keys of the `jobs` that share this timer, if it is time to look at them all.
+    pub fn fire_for<K: Copy, V>(&mut self, now: Time, jobs: &BTreeMap<K, V>) -> Vec<K> {
+        match self.fire(now, Duration::ZERO) {
+            true => jobs.keys().copied().collect(),
+            false => Vec::new(),
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use hopweave_proto::{
     mesh::{
         Output,
         frame::Frame,
-        label::{Call, SetupPacket, TransportId},
+        label::{SetupMessage, SetupPacket, TransportId},
         packet::{HOP_LIMIT, Packet, Protocol},
     },
     wire,
@@ -135,11 +135,11 @@ fn a_frame_that_would_outgrow_the_limit_on_its_way_is_not_passed_on() {
     let (onward, back) = (bench.connect(1), bench.connect(2));
     let call = |size| {
         let link = TransportId::new(id(US), id(1), "lan");
-        Frame::Call(Call {
+        Frame::RouteSetup(SetupMessage {
             // The count of links behind takes a second byte with one more.
             behind: vec![link; 127],
             packet: vec![0; size].into(),
-            ..Call::new(
+            ..SetupMessage::new(
                 &key(2),
                 1,
                 id(FAR),
@@ -155,7 +155,7 @@ fn a_frame_that_would_outgrow_the_limit_on_its_way_is_not_passed_on() {
     ] {
         bench.receive(back, &call(size - header));
         let ports: Vec<_> = bench
-            .sent(only!(Call))
+            .sent(only!(RouteSetup))
             .into_iter()
             .map(|(port, _)| port)
             .collect();

@@ -51,10 +51,10 @@ fn add(rules: [Rule; 2]) -> SetupPacket {
     }])
 }
 
-fn call(dialler: usize, request: u64, packet: &SetupPacket) -> Call {
-    Call {
+fn call(dialler: usize, request: u64, packet: &SetupPacket) -> SetupMessage {
+    SetupMessage {
         behind: vec![link(1)],
-        ..Call::new(&key(dialler), request, id(US), &[], packet)
+        ..SetupMessage::new(&key(dialler), request, id(US), &[], packet)
     }
 }
 
@@ -71,9 +71,9 @@ fn close(label: RouteId, code: CloseCode) -> LabelPacket {
 }
 
 impl Bench {
-    fn answer_to(&mut self, call: Call) -> Option<SetupPacket> {
-        self.receive(WEST, &Frame::Call(call));
-        let (port, answer) = self.sent(only!(Call)).pop()?;
+    fn answer_to(&mut self, call: SetupMessage) -> Option<SetupPacket> {
+        self.receive(WEST, &Frame::RouteSetup(call));
+        let (port, answer) = self.sent(only!(RouteSetup)).pop()?;
         assert_eq!(port, WEST);
         wire::decode(&answer.packet).ok()
     }
@@ -220,25 +220,25 @@ fn no_label_is_used_again_after_a_restart() {
 fn only_a_call_that_its_dialler_signed_for_this_node_is_served() {
     let mut bench = relay();
     let good = call(1, 1, &SetupPacket::ReserveRouteIds(2));
-    let for_another = Call::new(&key(1), 1, id(2), &[], &SetupPacket::ReserveRouteIds(2));
+    let for_another = SetupMessage::new(&key(1), 1, id(2), &[], &SetupPacket::ReserveRouteIds(2));
     for bad in [
-        Call {
+        SetupMessage {
             dialler: id(3),
             ..good.clone()
         },
-        Call {
+        SetupMessage {
             request: 2,
             ..good.clone()
         },
-        Call {
+        SetupMessage {
             packet: wire::encode(&SetupPacket::ReserveRouteIds(4)).into(),
             ..good.clone()
         },
-        Call {
+        SetupMessage {
             signature: for_another.signature,
             ..good.clone()
         },
-        Call {
+        SetupMessage {
             signature: None,
             ..good
         },
@@ -271,7 +271,7 @@ fn rules_that_cannot_be_installed_get_their_failure_code_and_leave_nothing() {
     }
     assert_eq!(bench.router.labels(), 2);
 
-    let beyond = Call {
+    let beyond = SetupMessage {
         ahead: vec![link(9)],
         ..call(1, 3, &SetupPacket::ReserveRouteIds(2))
     };
@@ -371,11 +371,11 @@ fn ends_that_call_a_link_by_different_names_agree_on_its_transport() {
         let ahead = vec![TransportId::new(id(2), id(US), agreed)];
         bench.receive(
             WEST,
-            &Frame::Call(Call {
+            &Frame::RouteSetup(SetupMessage {
                 ahead,
                 ..call(1, 1, &SetupPacket::ReserveRouteIds(2))
             }),
         );
-        assert_eq!(bench.sent(only!(Call))[0].0, EAST);
+        assert_eq!(bench.sent(only!(RouteSetup))[0].0, EAST);
     }
 }

@@ -186,7 +186,7 @@ fn the_last_announcement_beyond_the_rate_waits_its_turn_unless_it_is_retracted()
         bench.flood(&empty, ANNOUNCED_HOPS.most);
         bench.flood(&Frame::Announcement(chain(1, &[90, 1])), 1);
         bench.wait(0);
-        let followed = bench.router.place().unwrap().chain.root.key;
+        let followed = bench.router.position().unwrap().chain.root.key;
         assert_eq!((followed, refusals.of(ANNOUNCED_HOPS)), (id(US), 1));
         bench.flood(&Frame::Retraction, retracted.into());
         bench.wait(6000);

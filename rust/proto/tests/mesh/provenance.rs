@@ -7,7 +7,7 @@ use hopweave_proto::{
         Metric, Output,
         directory::{Deposit, LocationRecord, Serial},
         frame::{Frame, Travelling},
-        label::{Call, Path, SetupPacket, TransportId},
+        label::{Path, SetupMessage, SetupPacket, TransportId},
         packet::{HOP_LIMIT, Leg, Packet, Phase, Protocol},
         snake::Bootstrap,
         tables::{Proof, PropagationId, Request, Update},
@@ -196,11 +196,11 @@ fn a_call_is_served_only_by_the_node_that_it_names_and_within_512_links() {
     for (node, links, labels) in [(2, 1, 0), (US, 513, 0), (US, 512, 2)] {
         let mut bench = Bench::new();
         let port = bench.connect(1);
-        let call = Call {
+        let call = SetupMessage {
             behind: vec![TransportId::new(id(US), id(1), "lan"); links],
-            ..Call::new(&key(1), 1, id(node), &[], &SetupPacket::ReserveRouteIds(2))
+            ..SetupMessage::new(&key(1), 1, id(node), &[], &SetupPacket::ReserveRouteIds(2))
         };
-        bench.receive(port, &Frame::Call(call));
+        bench.receive(port, &Frame::RouteSetup(call));
         assert_eq!(bench.router.labels(), labels);
     }
 }
@@ -220,6 +220,6 @@ fn a_tree_is_no_deeper_than_512() {
         let mut bench = Bench::new();
         let port = bench.connect(1);
         bench.receive(port, &Frame::Announcement(chain));
-        assert_eq!(bench.router.place().unwrap().parent.is_some(), joined);
+        assert_eq!(bench.router.position().unwrap().parent.is_some(), joined);
     }
 }

@@ -5,8 +5,8 @@ use hopweave_proto::{
     limits::SCOUT_HOPS,
     mesh::{
         frame::Frame,
-        packet::{Packet, Phase, Protocol},
-        scout::{Mark, Quest, Scout, Way},
+        packet::{Packet, Phase, Protocol, SourceRoute},
+        scout::{IdPrefix, RouteRequest, Scout},
     },
 };
 
@@ -22,15 +22,15 @@ fn relay() -> Bench {
 }
 
 fn scout(to: usize, nonce: u8) -> Scout {
-    Scout::new(&key(7), Quest::new(id(to), [nonce; 8]))
+    Scout::new(&key(7), RouteRequest::new(id(to), [nonce; 8]))
 }
 
-fn mark(rank: usize) -> Mark {
+fn mark(rank: usize) -> IdPrefix {
     id(rank).into()
 }
 
 fn along(ahead: &[Port], behind: &[Port]) -> Phase {
-    Phase::Along(Way {
+    Phase::SourceRouted(SourceRoute {
         ahead: ahead.into(),
         behind: behind.into(),
     })
@@ -52,7 +52,7 @@ impl Bench {
     fn way_to(&mut self, to: usize) -> Option<(Port, Phase)> {
         self.retry(to, 1);
         let (port, packet) = self.sent(only!(Packet)).pop()?;
-        matches!(packet.phase, Phase::Along(_)).then_some((port, packet.phase))
+        matches!(packet.phase, Phase::SourceRouted(_)).then_some((port, packet.phase))
     }
 }
 
@@ -62,7 +62,7 @@ fn a_scout_is_passed_on_once_and_only_by_a_relay() {
     bench.receive(WEST, &Frame::Scout(scout(70, 1)));
     bench.receive(EAST, &Frame::Scout(scout(70, 1)));
     let passed = Scout {
-        trail: vec![(WEST, mark(1))],
+        source_route: vec![(WEST, mark(1))],
         ..scout(70, 1)
     };
     assert_eq!(bench.sent(only!(Scout)), [(EAST, passed)]);
@@ -77,7 +77,7 @@ fn a_scout_is_passed_on_once_and_only_by_a_relay() {
 fn a_forged_scout_is_not_passed_on_and_does_not_mask_the_true_one() {
     let mut bench = relay();
     let forged = Scout {
-        quest: scout(71, 1).quest,
+        request: scout(71, 1).request,
         ..scout(70, 1)
     };
     for (scout, passed) in [(forged, 0), (scout(70, 1), 1)] {
@@ -89,7 +89,7 @@ fn a_forged_scout_is_not_passed_on_and_does_not_mask_the_true_one() {
 #[test]
 fn scouts_and_their_ways_stop_at_the_hop_limit() {
     for (links, passed) in [(SCOUT_HOPS.most - 1, 1), (SCOUT_HOPS.most, 0)] {
-        let (mut bench, trail) = (relay(), vec![(EAST, mark(9)); links]);
+        let (mut bench, source_route) = (relay(), vec![(EAST, mark(9)); links]);
         let packet = Packet {
             phase: along(&vec![EAST; links], &[]),
             ..Packet::new(id(7), id(70), Protocol::MAIL, "")
@@ -99,7 +99,7 @@ fn scouts_and_their_ways_stop_at_the_hop_limit() {
         bench.receive(
             WEST,
             &Frame::Scout(Scout {
-                trail,
+                source_route,
                 ..scout(70, 1)
             }),
         );
@@ -112,11 +112,11 @@ fn the_user_that_is_sought_answers_and_keeps_the_way_back_unless_it_blocks_the_s
     for blocked in [false, true] {
         let mut bench = relay();
         bench.router.set_blocked(id(7), blocked);
-        let trail = vec![(Port(9), mark(7))];
+        let source_route = vec![(Port(9), mark(7))];
         bench.receive(
             EAST,
             &Frame::Scout(Scout {
-                trail,
+                source_route,
                 ..scout(US, 1)
             }),
         );
@@ -195,11 +195,11 @@ fn a_copy_from_a_suspect_waits_for_each_time_that_it_is_named_and_32_at_most_may
         (33, false, None),
     ] {
         let mut bench = relay();
-        let quest = Quest {
+        let request = RouteRequest {
             suspects: vec![mark(1); times],
-            ..scout(70, 1).quest
+            ..scout(70, 1).request
         };
-        let frame = Frame::Scout(Scout::new(&key(7), quest));
+        let frame = Frame::Scout(Scout::new(&key(7), request));
         bench.receive(WEST, &frame);
         bench.wait(130);
         if rival {
@@ -220,17 +220,17 @@ fn a_second_scout_is_returned_with_its_relays_as_suspects_unless_it_was_returned
         (2, false, Some(suspects)),
         (3, true, None),
     ] {
-        let quest = Quest {
+        let request = RouteRequest {
             returned,
             suspects: vec![mark(8)],
-            ..scout(US, nonce).quest
+            ..scout(US, nonce).request
         };
         let scout = Scout {
-            trail: vec![(Port(9), mark(7))],
-            ..Scout::new(&key(7), quest)
+            source_route: vec![(Port(9), mark(7))],
+            ..Scout::new(&key(7), request)
         };
         bench.receive(EAST, &Frame::Scout(scout));
-        let ours = bench.sent(only!(Scout)).pop().map(|(_, it)| it.quest);
+        let ours = bench.sent(only!(Scout)).pop().map(|(_, it)| it.request);
         assert!(ours.iter().all(|it| it.returned && it.to == id(7)));
         assert_eq!(ours.map(|it| it.suspects), expected);
     }

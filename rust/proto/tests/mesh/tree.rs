@@ -52,11 +52,11 @@ impl Bench {
     }
 
     fn parent(&self) -> Option<Port> {
-        self.router.place()?.parent
+        self.router.position()?.parent
     }
 
     fn root(&self) -> Root {
-        self.router.place().unwrap().chain.root
+        self.router.position().unwrap().chain.root
     }
 }
 
@@ -96,7 +96,7 @@ fn a_higher_root_is_adopted_and_passed_to_everyone_the_parent_too() {
     bench.forget_sent();
     bench.announce(parent, 4, &[90, 1]);
     assert_eq!((bench.parent(), bench.root()), (Some(parent), root(90, 4)));
-    assert_eq!(bench.router.place().unwrap().coordinates, at(&[1, 50]));
+    assert_eq!(bench.router.position().unwrap().coordinates, at(&[1, 50]));
     let sent = bench.sent(only!(Announcement));
     assert!(
         sent.iter()
@@ -146,7 +146,7 @@ fn an_invalid_announcement_is_ignored() {
         bench.receive(port, &Frame::Announcement(good.clone()));
         bench.receive(port, &Frame::Announcement(announcement));
         assert_eq!(
-            bench.router.place().unwrap().chain.hops,
+            bench.router.position().unwrap().chain.hops,
             good.hops,
             "{fault}"
         );
@@ -234,7 +234,7 @@ fn a_deeper_neighbour_is_believed_only_once_the_bad_news_has_had_time_to_reach_i
     let (parent, deeper) = (bench.join(&[90, 1]), bench.join(&[90, 4, 3, 2]));
     bench.forget_sent();
     bench.disconnect(parent);
-    assert_eq!(bench.router.place(), None);
+    assert_eq!(bench.router.position(), None);
     assert_eq!(
         bench.sent(|frame| (frame == Frame::Retraction).then_some(())),
         [(deeper, ())]
@@ -316,7 +316,7 @@ fn only_a_neighbour_of_the_root_can_withdraw_it() {
 #[test]
 fn a_node_that_does_not_relay_has_a_parent_whatever_its_key_and_announces_nothing() {
     let mut bench = Bench::with(|config| config.relay = false);
-    assert_eq!(bench.router.place(), None);
+    assert_eq!(bench.router.position(), None);
     let parent = bench.join(&[2, 1]);
     assert_eq!(bench.parent(), Some(parent));
     assert_eq!(

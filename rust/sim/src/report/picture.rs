@@ -20,7 +20,7 @@ impl Picture {
         for node in 0..world.node_count() {
             match world
                 .router(node)
-                .map(|router| router.place().map(|place| place.parent))
+                .map(|router| router.position().map(|place| place.parent))
             {
                 Some(Some(Some(port))) => {
                     tree.extend(world.neighbour(node, port).map(|up| [node, up]))

@@ -25,7 +25,7 @@ pub fn is_converged(world: &World) -> bool {
             .iter()
             .enumerate()
             .all(|(rank, &(_, node, router))| {
-                router.place().map(|place| place.chain.root.key) == id_at(members.len() - 1)
+                router.position().map(|place| place.chain.root.key) == id_at(members.len() - 1)
                     && router.ascending() == id_at(rank + 1)
                     && router.descending() == rank.checked_sub(1).and_then(id_at)
                     && !world.trusts_a_dead_link(node)

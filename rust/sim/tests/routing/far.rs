@@ -174,7 +174,7 @@ fn a_phone_with_the_highest_key_between_two_servers_is_reachable_and_carries_no_
                 .is_some_and(|(_, way)| way.contains(&4))
         }));
         let router = world.router(4).unwrap();
-        assert!(router.paths().next().is_none() && router.place().unwrap().parent.is_some());
+        assert!(router.paths().next().is_none() && router.position().unwrap().parent.is_some());
     }
 }
 

@@ -197,7 +197,7 @@ fn setup_reserves_everywhere_then_adds_transit_rules_then_the_responders_with_on
             match record {
                 Record::Sent {
                     from: 0,
-                    frame: Frame::Call(call),
+                    frame: Frame::RouteSetup(call),
                     ..
                 } => {
                     assert_eq!(

@@ -2,14 +2,14 @@
 
 use hopweave_proto::{
     Port,
-    mesh::{frame::Frame, tree::Place},
+    mesh::{frame::Frame, tree::Position},
 };
 use hopweave_sim::{LinkSpec, NodeSpec, Record, Topology, World, is_converged};
 
 use crate::support::*;
 
-fn place(world: &World, node: usize) -> Place {
-    world.router(node).unwrap().place().unwrap().clone()
+fn place(world: &World, node: usize) -> Position {
+    world.router(node).unwrap().position().unwrap().clone()
 }
 
 fn places(world: &World) -> Vec<Vec<Port>> {
@@ -102,7 +102,7 @@ fn losing_one_link_of_a_live_root_does_not_unseat_it() {
         world.unplug(0);
         for _ in 0..100 {
             world.run_for(millis(100));
-            let places = (0..6).filter_map(|node| world.router(node).unwrap().place());
+            let places = (0..6).filter_map(|node| world.router(node).unwrap().position());
             assert!(
                 places
                     .into_iter()

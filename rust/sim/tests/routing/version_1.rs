@@ -104,7 +104,7 @@ fn every_choice_within_a_frame_is_in_the_recording() {
                 see("phase", number(&packet.phase));
                 see("protocol", packet.protocol.0);
             }
-            Frame::Call(call) => {
+            Frame::RouteSetup(call) => {
                 let packet: SetupPacket = wire::decode(&call.packet).unwrap();
                 assert_eq!(wire::encode(&packet), call.packet);
                 see("setup packet", number(&packet));
@@ -150,7 +150,7 @@ fn new_routers_believe_the_recording_and_skip_frames_of_later_releases_between()
             router.handle_frame(now, port, frame);
             now = now + millis(1);
             router.handle_timeout(now);
-            roots.extend(router.place().map(|place| (node, place.chain.root.key)));
+            roots.extend(router.position().map(|place| (node, place.chain.root.key)));
             while let Some(output) = router.poll_output() {
                 match output {
                     Output::Close(_) => panic!("{node} could not read what {from} sent"),

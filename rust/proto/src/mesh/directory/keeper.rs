@@ -2,11 +2,16 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use super::record::{Deposit, LocationRecord};
+use super::{Deposit, LocationRecord};
 use crate::{
     Id, Port, Time,
     limits::LOCATION_RECORDS,
-    mesh::{context::Context, pace::Throttle},
+    mesh::{
+        context::Context,
+        pace::Throttle,
+        packet::{Leg, Packet, Protocol},
+    },
+    wire,
 };
 
 /// More than twice the longest wait between publications, so that one may be lost.
@@ -26,19 +31,18 @@ struct Kept {
 }
 
 #[derive(Default)]
-pub(in crate::mesh) struct Keeper {
+pub(crate) struct Keeper {
     records: BTreeMap<Id, Kept>,
     handovers_left: u8,
     timer: Throttle,
 }
 
-/// What became of a deposit.
-pub(in crate::mesh) enum Receipt {
-    /// It is kept. If we are its keeper, this copy goes to the node above us.
-    Kept(Option<Deposit>),
-    /// We hold this newer record, which its user should see.
-    Outdated(LocationRecord),
-    Invalid,
+/// What a deposit makes its keeper send.
+pub(crate) enum Reply {
+    /// The spare copy, for the node above us.
+    Copy(Deposit),
+    /// A newer record that we hold, for its user to outdo.
+    Outdated(Packet),
 }
 
 impl Keeper {
@@ -52,59 +56,61 @@ impl Keeper {
             .map_or(&[], |kept| &kept.record.hosts)
     }
 
-    pub fn keep(&mut self, cx: &Context, from: Option<Port>, deposit: Deposit) -> Receipt {
+    pub fn keep(&mut self, cx: &Context, from: Option<Port>, deposit: Deposit) -> Option<Reply> {
         let Deposit { record, copied_by } = deposit;
         let held = self.records.get(&record.user);
         if held.is_none_or(|held| held.record != record) && !record.is_valid(&*cx.verifier) {
-            return Receipt::Invalid;
+            return None;
         }
+        let ours = copied_by.is_none();
         let since = match held {
             Some(held) if held.record.serial > record.serial => {
-                return Receipt::Outdated(held.record.clone());
+                let newer = wire::encode(&held.record);
+                let mut packet = Packet::new(cx.id, record.user, Protocol::RECORD, newer);
+                packet.leg = Leg::ToHost(*record.hosts.first()?);
+                return ours.then_some(Reply::Outdated(packet));
             }
             Some(held) if held.record.serial == record.serial => held.since,
             _ => cx.now,
         };
-        let ours = copied_by.is_none();
         let copy = ours.then(|| Deposit {
             record: record.clone(),
             copied_by: Some(cx.id),
         });
-        self.records.insert(
-            record.user,
-            Kept {
-                record,
-                ours,
-                copied_by,
-                from,
-                since,
-            },
-        );
+        let kept = Kept {
+            record,
+            ours,
+            copied_by,
+            from,
+            since,
+        };
+        self.records.insert(kept.record.user, kept);
         if !cx.refusals.allow(LOCATION_RECORDS, self.records.len()) {
             self.evict();
         }
-        Receipt::Kept(copy)
+        copy.map(Reply::Copy)
     }
 
     /// Has the records looked at again, because our neighbours in the snake have changed.
-    pub fn on_snake_changed(&mut self, now: Time) {
+    pub fn handle_snake_changed(&mut self, now: Time) {
         if !self.records.is_empty() {
             self.handovers_left = HANDOVERS;
             self.timer.request(now);
         }
     }
 
-    pub fn beat(&mut self, now: Time) {
+    pub fn handle_heartbeat(&mut self, now: Time) {
         self.records.retain(|_, kept| now - kept.since < LIFETIME);
     }
 
-    pub fn deadline(&self) -> Option<Time> {
+    pub fn poll_timeout(&self) -> Option<Time> {
         self.timer.deadline()
     }
 
-    /// After a change: copies of the records that now `end_here`, and the ones that no longer do.
-    /// The node `below` gets its spares back too, since a restart may be what changed.
-    pub fn tick(
+    /// The deposits to make after a change in the snake: a spare copy of each record that now
+    /// `ends_here`, and each record that no longer does. The node `below` also gets its spares back,
+    /// because it may have restarted.
+    pub fn handle_timeout(
         &mut self,
         cx: &Context,
         below: Option<Id>,
@@ -150,7 +156,7 @@ impl Keeper {
 
 #[cfg(test)]
 mod tests {
-    use super::{super::record::Serial, *};
+    use super::{super::Serial, *};
     use crate::{mesh::Config, sign::Keypair};
 
     #[test]
@@ -160,19 +166,9 @@ mod tests {
         let mut keeper = Keeper::default();
         for n in 1..LOCATION_RECORDS.most + 50 {
             let record = LocationRecord::new(&key(n), Serial::default(), vec![cx.id]);
-            let port = Port(if n == 1 || n == LOCATION_RECORDS.most + 10 {
-                1
-            } else {
-                2
-            });
-            keeper.keep(
-                &cx,
-                Some(port),
-                Deposit {
-                    record,
-                    copied_by: None,
-                },
-            );
+            let honest = n == 1 || n == LOCATION_RECORDS.most + 10;
+            let port = Port(if honest { 1 } else { 2 });
+            keeper.keep(&cx, Some(port), Deposit::new(record));
         }
         assert_eq!(keeper.len(), LOCATION_RECORDS.most);
         assert_eq!(keeper.hosts(key(1).id()), [cx.id]);

@@ -2,19 +2,21 @@
 
 use std::time::Duration;
 
-use super::record::{LocationRecord, MAX_HOSTS, Serial};
+use super::{LocationRecord, MAX_HOSTS, Serial};
 use crate::{
-    Id, Port, Time,
-    mesh::{context::Context, neighbours::Neighbours, pace::Throttle},
+    Backoff, Id, Port, Time,
+    mesh::{context::Context, neighbours::Neighbours, pace::Throttle, packet::Packet},
+    sign::Keypair,
+    wire,
 };
 
-/// Nothing confirms a record, and after a change the snake may be in pieces. So it is published
-/// again after this, then twice as long, and so on up to a steady number of beats.
+/// Nothing confirms a record, and after a change the snake may be in pieces. So a record is
+/// published again and again, at pauses that double from the first to so many heartbeats.
 const FIRST_REPEAT: Duration = Duration::from_secs(1);
-const STEADY_BEATS: u32 = 12;
+const STEADY_HEARTBEATS: u32 = 12;
 
 #[derive(Default)]
-pub(in crate::mesh) struct Publisher {
+pub(crate) struct Publisher {
     count: u64,
     /// What the last records named.
     hosts: Vec<Id>,
@@ -30,25 +32,18 @@ impl Publisher {
     }
 
     /// Publishes afresh if the relays that a node depends on have changed.
-    pub fn on_neighbours_changed(&mut self, cx: &Context, neighbours: &Neighbours) {
-        if !cx.relay
-            && !hosts(cx, neighbours)
-                .iter()
-                .map(|(id, _)| id)
-                .eq(&self.hosts)
-        {
+    pub fn handle_link_change(&mut self, cx: &Context, neighbours: &Neighbours) {
+        let ids = || hosts(cx, neighbours).into_iter().map(|(id, _)| id);
+        if !cx.relay && !ids().eq(self.hosts.iter().copied()) {
             self.restart(cx.now);
         }
     }
 
     /// Outdoes a record of ours that a keeper holds and we do not remember, as after a restore.
-    pub fn on_newer_record(&mut self, cx: &mut Context, record: &LocationRecord) {
-        let ours = Serial {
-            epoch: cx.epoch(),
-            count: self.count,
-        };
-        if cx.users.contains_key(&record.user)
-            && record.serial > ours
+    pub fn handle_newer_record(&mut self, cx: &mut Context, packet: &Packet) {
+        if let Ok(record) = wire::decode::<LocationRecord>(&packet.payload)
+            && cx.hosts(record.user)
+            && record.serial > self.serial(cx)
             && record.is_valid(&*cx.verifier)
         {
             cx.raise_epoch(record.serial.epoch);
@@ -57,14 +52,14 @@ impl Publisher {
         }
     }
 
-    pub fn deadline(&self) -> Option<Time> {
+    pub fn poll_timeout(&self) -> Option<Time> {
         self.timer.deadline()
     }
 
     /// The records that are due, each with the relay to hand it to if this node is not one.
     ///
     /// Each relay gets a record that names it first, since they may be in separate meshes.
-    pub fn tick(
+    pub fn handle_timeout(
         &mut self,
         cx: &Context,
         neighbours: &Neighbours,
@@ -76,15 +71,9 @@ impl Publisher {
         let hosts = hosts(cx, neighbours);
         self.hosts = hosts.iter().map(|&(id, _)| id).collect();
         self.count += 1;
-        let serial = Serial {
-            epoch: cx.epoch(),
-            count: self.count,
-        };
-        for (_, user) in cx
-            .users
-            .iter()
-            .filter(|&(&user, _)| !cx.relay || user != cx.id)
-        {
+        let serial = self.serial(cx);
+        let outside_snake = |user: &&Keypair| !cx.relay || user.id() != cx.id;
+        for user in cx.users.values().filter(outside_snake) {
             for (at, &(_, port)) in hosts.iter().enumerate() {
                 let mut named = self.hosts.clone();
                 named.swap(0, at);
@@ -92,11 +81,16 @@ impl Publisher {
             }
         }
         if !records.is_empty() {
-            self.repeat =
-                (self.repeat * 2).clamp(FIRST_REPEAT, neighbours.pace().ping() * STEADY_BEATS);
+            let steady = neighbours.pace().ping() * STEADY_HEARTBEATS;
+            self.repeat = Backoff::new(FIRST_REPEAT, steady).after(self.repeat);
             self.timer.request(cx.now + self.repeat);
         }
         records
+    }
+
+    fn serial(&self, cx: &Context) -> Serial {
+        let (epoch, count) = (cx.epoch(), self.count);
+        Serial { epoch, count }
     }
 }
 

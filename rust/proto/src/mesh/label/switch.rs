@@ -1,82 +1,105 @@
-//! Moving packets along routes, and telling a route's ends when it breaks.
+//! Installing rules, and moving packets by them.
 
-use super::{CloseCode, LabelPacket, PacketKind, RouteId};
+use super::{
+    CloseCode, FailureCode, LabelPacket, PacketKind, RouteId, Rule, TransportId,
+    table::{Binding, SetupId, Table},
+};
 use crate::{
     Port,
-    mesh::{Router, frame::Frame},
+    mesh::{context::Context, forward::Forwarder, frame::Frame, neighbours::Neighbours},
 };
 
-impl Router {
-    pub(in crate::mesh) fn on_label_packet(&mut self, from: Port, packet: LabelPacket) {
-        let Some(neighbour) = self.neighbours.get(from) else {
-            return;
-        };
-        let (key, closing) = (packet.route(), packet.close_code());
-        let table = &mut self.labels.table;
-        let Some(binding) = table.rule_for(self.cx.now, neighbour.transport, key) else {
+/// The table of rules, with the connections that the rules lead to.
+pub(crate) struct Switch<'a> {
+    pub cx: &'a mut Context,
+    pub table: &'a mut Table,
+    neighbours: &'a mut Neighbours,
+}
+
+impl<'a> Switch<'a> {
+    pub fn new(fwd: &'a mut Forwarder, table: &'a mut Table) -> Self {
+        Self {
+            cx: fwd.cx,
+            table,
+            neighbours: fwd.neighbours,
+        }
+    }
+
+    /// Passes a packet on under its next label, or returns it if its route ends here.
+    pub fn handle_packet(&mut self, from: Port, packet: LabelPacket) -> Option<LabelPacket> {
+        let transport = self.neighbours.get(from)?.transport;
+        let (key, closing) = (packet.route(), packet.close_code().is_some());
+        let Some(binding) = self.table.rule_for(self.cx.now, transport, key) else {
             // A reserved label is one whose rule is about to come.
-            if closing.is_none() && !table.is_reserved(key) {
+            if !closing && !self.table.is_reserved(key) {
                 self.cx.send(from, &Frame::NoRule(key));
             }
-            return;
+            return None;
         };
-        if closing.is_some() {
-            table.delete_rules([key, binding.twin]);
+        if closing {
+            self.table.delete_rules([key, binding.twin]);
         }
-        match (binding.next(), closing) {
-            (Some((port, next)), _) => self.send_label_packet(port, packet.relabel(next)),
-            (None, Some(code)) => self.on_route_closed(key, code),
-            (None, None) => self.on_route_packet(key, &packet),
-        }
-    }
-
-    /// A neighbour has no rule for a label that we sent it.
-    pub(in crate::mesh) fn on_no_rule(&mut self, from: Port, label: RouteId) {
-        if let Some(neighbour) = self.neighbours.get(from)
-            && let Some(key) = self.labels.table.rule_into(neighbour.transport, label)
-        {
-            self.break_route(key, CloseCode::NO_RULE);
-        }
-    }
-
-    /// Breaks every route over a connection. If that is only silent, the far side is told too.
-    pub(in crate::mesh) fn on_transport_lost(&mut self, port: Port) {
-        for key in self.labels.table.rules_into(port) {
-            self.emit(key, PacketKind::CLOSE, &[CloseCode::NO_TRANSPORT.0]);
-            self.break_route(key, CloseCode::NO_TRANSPORT);
-        }
+        let Some((port, next)) = binding.next() else {
+            return Some(packet);
+        };
+        self.transmit(port, &Frame::Label(packet.relabel(next)));
+        None
     }
 
     /// Starts a packet off by the rule `key`, and says whether it could.
-    pub(super) fn emit(&mut self, key: RouteId, kind: PacketKind, payload: &[u8]) -> bool {
-        let next = self
-            .labels
-            .table
-            .rule(key)
-            .and_then(|binding| binding.next());
-        let packet =
-            next.and_then(|(port, next)| Some((port, LabelPacket::new(kind, next, payload)?)));
-        packet
-            .map(|(port, packet)| self.send_label_packet(port, packet))
-            .is_some()
-    }
-
-    /// Forgets a route that cannot go on from the rule `key`, and tells its source.
-    fn break_route(&mut self, key: RouteId, code: CloseCode) {
-        let Some(back) = self.labels.table.rule(key).map(|binding| binding.twin) else {
-            return;
-        };
-        let passed_on = self.emit(back, PacketKind::CLOSE, &[code.0]);
-        self.labels.table.delete_rules([key, back]);
-        if !passed_on {
-            self.on_route_closed(back, code);
+    pub fn send(&mut self, key: RouteId, kind: PacketKind, payload: &[u8]) -> bool {
+        if let Some((port, next)) = self.table.rule(key).and_then(Binding::next)
+            && let Some(packet) = LabelPacket::new(kind, next, payload)
+        {
+            self.transmit(port, &Frame::Label(packet));
+            return true;
         }
+        false
     }
 
-    fn send_label_packet(&mut self, port: Port, packet: LabelPacket) {
+    /// Closes a route that starts here, and forgets it and the route back.
+    pub fn release(&mut self, [forward, consume]: [RouteId; 2], code: CloseCode) {
+        self.send(forward, PacketKind::CLOSE, &[code.0]);
+        self.table.delete_rules([forward, consume]);
+    }
+
+    /// Forgets a route that cannot go on from the rule `key`, and tells its source. If this node is
+    /// the source, it returns the label that the route back ended in.
+    pub fn break_route(&mut self, key: RouteId, code: CloseCode) -> Option<RouteId> {
+        let back = self.table.rule(key)?.twin;
+        let passed_on = self.send(back, PacketKind::CLOSE, &[code.0]);
+        self.table.delete_rules([key, back]);
+        (!passed_on).then_some(back)
+    }
+
+    /// Saves a pair of rules. Each must arrive by the transport that the other leaves by.
+    pub fn install(&mut self, setup: SetupId, pair: [Rule; 2]) -> Result<(), FailureCode> {
+        let transports = pair.map(|rule| rule.next_hop().map(|next| next.transport));
+        let [out, back] = transports.map(|it| it.map(|it| self.port_of(it)).transpose());
+        let ports = [out?, back?];
+        for (this, other) in [(0, 1), (1, 0)] {
+            let binding = Binding {
+                rule: pair[this],
+                departure: ports[this],
+                arrival: transports[other],
+                twin: pair[other].key,
+            };
+            self.table.save_rule(self.cx.now, setup, binding)?;
+        }
+        Ok(())
+    }
+
+    /// The best connection that answers on a link.
+    pub fn port_of(&self, transport: TransportId) -> Result<Port, FailureCode> {
+        let links = self.neighbours.answering();
+        let links = links.filter(|(_, neighbour)| neighbour.transport == transport);
+        let best = links.min_by_key(|(_, neighbour)| neighbour.cost());
+        best.map(|(port, _)| port).ok_or(FailureCode::NO_TRANSPORT)
+    }
+
+    pub fn transmit(&mut self, port: Port, frame: &Frame) {
         if self.neighbours.get(port).is_some() {
-            self.neighbours
-                .send_data(&mut self.cx, port, &Frame::Label(packet));
+            self.neighbours.send_data(self.cx, port, frame);
         }
     }
 }

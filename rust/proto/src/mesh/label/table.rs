@@ -17,23 +17,23 @@ const RESERVATION: Duration = Duration::from_secs(30);
 /// The longest keep-alive that a dialler is granted.
 const MAX_KEEP_ALIVE: Duration = Duration::from_secs(300);
 
-/// One dialler's one request.
+/// Names one request by one dialler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Session {
+pub(crate) struct SetupId {
     pub dialler: Id,
     pub request: u64,
 }
 
 /// A rule, tied to the connections that were there when it was saved.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Binding {
+pub(crate) struct Binding {
     pub rule: Rule,
-    /// The only transport that its label may arrive on. It is not a port, because ports are used
-    /// again, and two connections over one link need not be ranked alike by their two ends.
+    /// The only transport that its label may arrive on. A port would not do: ports are reused,
+    /// and the two ends may prefer different connections over one link.
     pub arrival: Option<TransportId>,
     /// The connection that its next hop is on.
     pub departure: Option<Port>,
-    /// The rule for the way back.
+    /// The rule for the route back.
     pub twin: RouteId,
 }
 
@@ -51,7 +51,7 @@ impl Binding {
 }
 
 struct Entry {
-    session: Session,
+    setup: SetupId,
     /// The neighbour that the request came through, whose quota it counts against.
     via: Option<Port>,
     /// `None` while the label is only reserved.
@@ -60,7 +60,7 @@ struct Entry {
 }
 
 impl Entry {
-    /// The ends of a route are looked after by their group, so only the rest expire here.
+    /// Only reservations and transit rules expire here. A group looks after a route's two ends.
     fn is_garbage(&self, now: Time) -> bool {
         match self.binding.map(|binding| binding.rule) {
             None => now - self.used > RESERVATION,
@@ -75,9 +75,9 @@ impl Entry {
 }
 
 #[derive(Default)]
-pub(in crate::mesh) struct Table {
+pub(crate) struct Table {
     entries: BTreeMap<RouteId, Entry>,
-    by_session: BTreeSet<(Session, RouteId)>,
+    by_setup: BTreeSet<(SetupId, RouteId)>,
     by_next_hop: BTreeMap<(TransportId, RouteId), RouteId>,
     per_port: BTreeMap<Option<Port>, usize>,
     next_key: u32,
@@ -95,21 +95,18 @@ impl Table {
 
     /// Deletes reservations and transit rules that have gone unused.
     pub fn collect_garbage(&mut self, now: Time) {
-        let garbage = self
-            .entries
-            .iter()
-            .filter(|(_, entry)| entry.is_garbage(now));
-        self.delete_rules(garbage.map(|(&key, _)| key).collect::<Vec<_>>());
+        let garbage = self.entries.iter().filter(|(_, it)| it.is_garbage(now));
+        self.delete_rules(Vec::from_iter(garbage.map(|(&key, _)| key)));
     }
 
-    pub(super) fn reserve_keys(
+    pub fn reserve_keys(
         &mut self,
         cx: &mut Context,
-        session: Session,
+        setup: SetupId,
         via: Option<Port>,
         count: usize,
     ) -> Result<Vec<RouteId>, FailureCode> {
-        if self.keys_of(session).next().is_some() {
+        if self.keys_of(setup).next().is_some() {
             return Err(FailureCode::INVALID);
         }
 
@@ -117,7 +114,7 @@ impl Table {
         let total = self.count() + count;
         let allow = |limit, held: usize| cx.refusals.allow(limit, held + count);
         let modest = || {
-            allow(LABELS_BY_DIALLER, self.held_by(session.dialler))
+            allow(LABELS_BY_DIALLER, self.held_by(setup.dialler))
                 && (total <= LABELS.most / 2 || allow(LABELS_BY_NEIGHBOUR, through_port))
         };
         if !allow(LABELS, self.count()) || via.is_some() && !modest() {
@@ -126,33 +123,29 @@ impl Table {
         self.per_port.insert(via, through_port + count);
         let reserve = |_| {
             let key = self.fresh_key(cx);
-            self.entries.insert(
-                key,
-                Entry {
-                    session,
-                    via,
-                    binding: None,
-                    used: cx.now,
-                },
-            );
-            self.by_session.insert((session, key));
+            let entry = Entry {
+                setup,
+                via,
+                binding: None,
+                used: cx.now,
+            };
+            self.entries.insert(key, entry);
+            self.by_setup.insert((setup, key));
             key
         };
         Ok((0..count).map(reserve).collect())
     }
 
-    /// Puts a rule under a label that `session` has reserved.
-    pub(super) fn save_rule(
+    /// Puts a rule under a label that `setup` has reserved.
+    pub fn save_rule(
         &mut self,
         now: Time,
-        session: Session,
+        setup: SetupId,
         binding: Binding,
     ) -> Result<(), FailureCode> {
         let key = binding.rule.key;
-        let entry = self
-            .entries
-            .get_mut(&key)
-            .filter(|e| e.session == session && e.binding.is_none());
+        let entry = self.entries.get_mut(&key);
+        let entry = entry.filter(|e| e.setup == setup && e.binding.is_none());
         let entry = entry.ok_or(FailureCode::NOT_RESERVED)?;
         if let Some(next) = binding.target() {
             // With one rule leading to each label, no packet can find its way into a ring of them.
@@ -164,70 +157,67 @@ impl Table {
         Ok(())
     }
 
-    pub(super) fn rule(&self, key: RouteId) -> Option<&Binding> {
+    pub fn rule(&self, key: RouteId) -> Option<&Binding> {
         self.entries.get(&key)?.binding.as_ref()
     }
 
     /// The rule for a packet that has arrived by `transport`, which this keeps alive.
-    pub(super) fn rule_for(
-        &mut self,
-        now: Time,
-        transport: TransportId,
-        key: RouteId,
-    ) -> Option<Binding> {
-        let entry = self
-            .entries
-            .get_mut(&key)
-            .filter(|entry| !entry.is_garbage(now))?;
-        let binding = entry
-            .binding
-            .filter(|binding| binding.arrival == Some(transport))?;
+    pub fn rule_for(&mut self, now: Time, transport: TransportId, key: RouteId) -> Option<Binding> {
+        let entry = self.entries.get_mut(&key).filter(|e| !e.is_garbage(now))?;
+        let binding = entry.binding.filter(|it| it.arrival == Some(transport))?;
         entry.used = now;
         Some(binding)
     }
 
-    pub(super) fn is_reserved(&self, key: RouteId) -> bool {
+    pub fn is_reserved(&self, key: RouteId) -> bool {
         self.entries
             .get(&key)
             .is_some_and(|entry| entry.binding.is_none())
     }
 
     /// The rule that sends packets by `transport` under the label `next`.
-    pub(super) fn rule_into(&self, transport: TransportId, next: RouteId) -> Option<RouteId> {
+    pub fn rule_into(&self, transport: TransportId, next: RouteId) -> Option<RouteId> {
         self.by_next_hop.get(&(transport, next)).copied()
     }
 
     /// The rules that send packets out of `port`.
-    pub(super) fn rules_into(&self, port: Port) -> Vec<RouteId> {
+    pub fn rules_into(&self, port: Port) -> Vec<RouteId> {
         self.bindings()
             .filter(|binding| binding.departure == Some(port))
             .map(|binding| binding.rule.key)
             .collect()
     }
 
-    pub(super) fn rules_with_descriptor(&self, descriptor: Descriptor) -> Vec<RouteId> {
+    pub fn rules_with_descriptor(&self, descriptor: Descriptor) -> Vec<RouteId> {
         self.all_rules()
             .filter(|rule| rule.descriptor() == Some(descriptor))
             .map(|rule| rule.key)
             .collect()
     }
 
-    pub(super) fn keys_of(&self, session: Session) -> impl Iterator<Item = RouteId> {
-        self.by_session
-            .range((session, RouteId(0))..=(session, RouteId(u32::MAX)))
+    fn keys_of(&self, setup: SetupId) -> impl Iterator<Item = RouteId> {
+        self.by_setup
+            .range((setup, RouteId(0))..=(setup, RouteId(u32::MAX)))
             .map(|&(_, key)| key)
     }
 
-    pub(super) fn has_rules_of(&self, session: Session) -> bool {
-        self.keys_of(session).any(|key| self.rule(key).is_some())
+    pub fn has_rules_of(&self, setup: SetupId) -> bool {
+        self.keys_of(setup).any(|key| self.rule(key).is_some())
     }
 
-    pub(super) fn delete_rules(&mut self, keys: impl IntoIterator<Item = RouteId>) {
+    /// Forgets all that a request has reserved or installed, and returns the labels.
+    pub fn undo(&mut self, setup: SetupId) -> Vec<RouteId> {
+        let keys: Vec<_> = self.keys_of(setup).collect();
+        self.delete_rules(keys.iter().copied());
+        keys
+    }
+
+    pub fn delete_rules(&mut self, keys: impl IntoIterator<Item = RouteId>) {
         for key in keys {
             let Some(entry) = self.entries.remove(&key) else {
                 continue;
             };
-            self.by_session.remove(&(entry.session, key));
+            self.by_setup.remove(&(entry.setup, key));
             self.per_port
                 .entry(entry.via)
                 .and_modify(|count| *count -= 1);
@@ -238,11 +228,11 @@ impl Table {
     }
 
     fn held_by(&self, dialler: Id) -> usize {
-        let first = Session {
+        let first = SetupId {
             dialler,
             request: 0,
         };
-        let onward = self.by_session.range((first, RouteId(0))..);
+        let onward = self.by_setup.range((first, RouteId(0))..);
         onward
             .take_while(|(owner, _)| owner.dialler == dialler)
             .count()
@@ -254,7 +244,7 @@ impl Table {
             .filter_map(|entry| entry.binding.as_ref())
     }
 
-    /// The top half of a label is an epoch of its own, so a restart does not bring it round again.
+    /// The top half of a label is an epoch of its own, so a restart does not reuse a label.
     fn fresh_key(&mut self, cx: &mut Context) -> RouteId {
         loop {
             if self.next_key as u16 == 0 {
@@ -276,26 +266,18 @@ mod tests {
 
     #[test]
     fn one_dialler_and_then_one_neighbour_run_out_before_the_table_does() {
-        let mut cx = Context::new(
-            &Config::new(Keypair::from_seed(&[1; 32]), [0; 32]),
-            Time::ZERO,
-        );
-        let mut table = Table::default();
+        let config = Config::new(Keypair::from_seed(&[1; 32]), [0; 32]);
+        let (mut cx, mut table) = (Context::new(&config, Time::ZERO), Table::default());
         let mut reserve = |dialler, request, port, count| {
-            let session = Session {
-                dialler: Id::from_bytes([dialler; 32]),
-                request,
-            };
-            table
-                .reserve_keys(&mut cx, session, Some(Port(port)), count)
-                .map(|keys| keys.len())
+            let dialler = Id::from_bytes([dialler; 32]);
+            let setup = SetupId { dialler, request };
+            let keys = table.reserve_keys(&mut cx, setup, Some(Port(port)), count);
+            keys.map(|keys| keys.len())
         };
-        assert_eq!(
-            reserve(0, 1, 1, LABELS_BY_DIALLER.most),
-            Ok(LABELS_BY_DIALLER.most)
-        );
+        let most = LABELS_BY_DIALLER.most;
+        assert_eq!(reserve(0, 1, 1, most), Ok(most));
         assert_eq!(reserve(0, 2, 2, 1), Err(FailureCode::QUOTA));
-        assert!((1..4).all(|dialler| reserve(dialler, 1, 1, LABELS_BY_DIALLER.most).is_ok()));
+        assert!((1..4).all(|dialler| reserve(dialler, 1, 1, most).is_ok()));
         assert_eq!(reserve(4, 1, 1, 2), Err(FailureCode::QUOTA));
         assert_eq!(reserve(4, 1, 2, 2), Ok(2));
     }

@@ -8,8 +8,8 @@ use std::time::Duration;
 use super::rtt::Rtt;
 use crate::{Speed, Time};
 
-/// The least that each wait lasts. All but the first grow with the round-trip time.
-struct Patience {
+/// Minimum waits. All but the first grow with the round-trip time.
+struct Waits {
     /// From sending data into silence until a ping follows it.
     before_ping: Duration,
     /// For an answer while data waits.
@@ -20,14 +20,14 @@ struct Patience {
     at_most: Duration,
 }
 
-const FAST: Patience = Patience {
+const FAST: Waits = Waits {
     before_ping: Duration::from_millis(200),
     with_data: Duration::from_millis(500),
     when_idle: Duration::from_secs(2),
     at_most: Duration::from_secs(15),
 };
 
-const SLOW: Patience = Patience {
+const SLOW: Waits = Waits {
     before_ping: Duration::from_secs(2),
     with_data: Duration::from_secs(4),
     when_idle: Duration::from_secs(6),
@@ -36,7 +36,7 @@ const SLOW: Patience = Patience {
 
 /// What to do when a wait runs out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Verdict {
+pub(super) enum Timeout {
     Ping,
     Silent,
     Gone,
@@ -44,7 +44,7 @@ pub(super) enum Verdict {
 
 pub(super) struct Liveness {
     pub rtt: Rtt,
-    patience: &'static Patience,
+    waits: &'static Waits,
     heard: Time,
     /// When data first went out since the neighbour was last heard, or just after its own last came.
     data_waiting: Option<Time>,
@@ -57,7 +57,7 @@ impl Liveness {
     pub fn new(now: Time, speed: Speed, rtt: Duration) -> Self {
         Self {
             rtt: Rtt::new(rtt, speed),
-            patience: if speed == Speed::Slow { &SLOW } else { &FAST },
+            waits: if speed == Speed::Slow { &SLOW } else { &FAST },
             heard: now,
             data_waiting: None,
             ping: None,
@@ -75,12 +75,12 @@ impl Liveness {
 
     /// Notes a frame of any kind, and says whether it ends a silence.
     ///
-    /// Data that stops coming is watched too. Otherwise the end that heard last would notice a dead
-    /// link only once it had something to answer, and an outage would last twice as long. The sender
-    /// pings first if it is there, so that costs nothing.
+    /// The receiver of data also pings when the data stops. Otherwise it would notice a dead link
+    /// only when it next sent something, and an outage would last twice as long. On a live link the
+    /// sender pings first, so the receiver's timer costs no traffic.
     pub fn heard(&mut self, now: Time, data: bool) -> bool {
         self.heard = now;
-        self.data_waiting = data.then(|| now + self.patience.before_ping / 4 + self.rtt.settled());
+        self.data_waiting = data.then(|| now + self.waits.before_ping / 4 + self.rtt.settled());
         std::mem::take(&mut self.silent)
     }
 
@@ -103,21 +103,21 @@ impl Liveness {
     }
 
     /// The next thing to happen if the neighbour says nothing, and when. A `routine` ping may be due.
-    pub fn next(&self, routine: Option<Time>) -> Option<(Time, Verdict)> {
+    pub fn next(&self, routine: Option<Time>) -> Option<(Time, Timeout)> {
         let Some(sent) = self.ping else {
-            let after_data = self.data_waiting.map(|at| at + self.patience.before_ping);
-            return Some((after_data.into_iter().chain(routine).min()?, Verdict::Ping));
+            let after_data = self.data_waiting.map(|at| at + self.waits.before_ping);
+            return Some((after_data.into_iter().chain(routine).min()?, Timeout::Ping));
         };
-        let scaled = (self.rtt.long() * 4).min(self.patience.at_most);
-        let gone = (sent + self.patience.at_most + scaled, Verdict::Gone);
+        let scaled = (self.rtt.long() * 4).min(self.waits.at_most);
+        let gone = (sent + self.waits.at_most + scaled, Timeout::Gone);
         if self.silent {
             return Some(gone);
         }
         let since = sent.max(self.heard);
-        let idle = since + self.patience.when_idle.max(scaled);
+        let idle = since + self.waits.when_idle.max(scaled);
         let busy = self
             .data_waiting
-            .map(|at| at.max(since) + self.patience.with_data.max(scaled));
-        Some(gone.min((busy.map_or(idle, |busy| busy.min(idle)), Verdict::Silent)))
+            .map(|at| at.max(since) + self.waits.with_data.max(scaled));
+        Some(gone.min((busy.map_or(idle, |busy| busy.min(idle)), Timeout::Silent)))
     }
 }

@@ -1,39 +1,27 @@
 //! The connections to neighbours: who is on each port, what it costs, and whether it answers.
 
 mod liveness;
+mod rate_limits;
 mod rtt;
 mod turns;
 
 use std::{collections::BTreeMap, time::Duration};
 
-use liveness::{Liveness, Verdict};
-use serde::{Deserialize, Serialize};
+use liveness::{Liveness, Timeout};
+pub(super) use rate_limits::Admission;
+use rate_limits::RateLimits;
 use turns::Turns;
 
 use super::{
-    Metric, allowance::Allowance, context::Context, frame::Frame, label::TransportId, pace::Pace,
+    Metric,
+    context::Context,
+    frame::{Frame, hello::Hello, rule::TransportId},
+    pace::Pace,
 };
 use crate::{Id, Module, Port, PowerProfile, Time};
 
 /// A timer this late means that the process was not running, so answers may be waiting unread.
 const STALL: Duration = Duration::from_millis(100);
-
-/// What a node tells its neighbours about itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Hello {
-    relay: bool,
-    pace: Pace,
-}
-
-impl Hello {
-    /// The greeting of a node with these settings.
-    pub fn new(relay: bool, power: PowerProfile) -> Self {
-        Self {
-            relay,
-            pace: Pace::of(power),
-        }
-    }
-}
 
 /// A snapshot of one connection.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,11 +36,11 @@ pub struct NeighbourInfo {
     pub rtt: Duration,
 }
 
-pub(super) struct Neighbour {
+pub(crate) struct Neighbour {
     pub id: Id,
     pub module: Module,
     pub transport: TransportId,
-    pub allowance: Allowance,
+    pub limits: RateLimits,
     hello: Hello,
     liveness: Liveness,
     turns: Turns,
@@ -78,9 +66,9 @@ impl Neighbour {
         }
     }
 
-    fn next(&self) -> Option<(Time, Verdict)> {
-        let curious = self.liveness.rtt.is_tentative();
-        self.liveness.next(self.turns.next(curious))
+    fn next(&self) -> Option<(Time, Timeout)> {
+        let measuring = self.liveness.rtt.is_tentative();
+        self.liveness.next(self.turns.next(measuring))
     }
 
     fn due(&self) -> Option<Time> {
@@ -90,17 +78,17 @@ impl Neighbour {
 
 /// News about a connection that routing must act on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Trouble {
+pub(super) enum LinkFailure {
     /// Route round it.
     Silent,
     /// Close it.
     Gone,
 }
 
-pub(super) struct Neighbours {
+pub(crate) struct Neighbours {
     ports: BTreeMap<Port, Neighbour>,
     hello: Hello,
-    /// No neighbour needs attention before this. It spares each packet a scan of them all.
+    /// No neighbour needs attention before this. Caching it spares each packet a scan.
     next_check: Option<Time>,
     stalled: bool,
 }
@@ -123,8 +111,13 @@ impl Neighbours {
         self.ports.get_mut(&port)
     }
 
-    pub fn all_mut(&mut self) -> impl Iterator<Item = (Port, &mut Neighbour)> {
-        self.ports.iter_mut().map(|(&port, it)| (port, it))
+    /// Takes the deferred announcements that are now within their senders' rates.
+    pub fn admit_deferred(&mut self, cx: &mut Context) -> Vec<(Port, Frame)> {
+        let admit = |(&port, Neighbour { limits, .. }): (&Port, &mut Neighbour)| {
+            let mut frame = Frame::Announcement(limits.deferred.take()?);
+            (limits.admit(cx, port, &mut frame) == Admission::Accept).then_some((port, frame))
+        };
+        self.ports.iter_mut().filter_map(admit).collect()
     }
 
     /// The neighbours that are not silent.
@@ -165,29 +158,20 @@ impl Neighbours {
 
     /// Greets a new neighbour on the lowest free port.
     pub fn add(&mut self, cx: &mut Context, id: Id, module: Module, rtt: Duration) -> Port {
-        let taken = self
-            .ports
-            .keys()
-            .zip(1..)
-            .take_while(|&(port, n)| port.0 == n)
-            .last();
+        let numbered = self.ports.keys().zip(1..);
+        let taken = numbered.take_while(|&(port, n)| port.0 == n).last();
         let port = Port(taken.map_or(1, |(_, n)| n + 1));
         let greeting = Frame::Hello(self.hello, module.name.clone());
-        let liveness = Liveness::new(cx.now, module.speed, rtt);
-        let transport = TransportId::new(cx.id, id, &module.name);
-        let hello = Hello::new(false, PowerProfile::Active);
-        self.ports.insert(
-            port,
-            Neighbour {
-                id,
-                module,
-                transport,
-                allowance: Allowance::default(),
-                hello,
-                liveness,
-                turns: Turns::new(cx.now),
-            },
-        );
+        let neighbour = Neighbour {
+            id,
+            transport: TransportId::new(cx.id, id, &module.name),
+            limits: RateLimits::default(),
+            hello: Hello::new(false, PowerProfile::Active),
+            liveness: Liveness::new(cx.now, module.speed, rtt),
+            turns: Turns::new(cx.now),
+            module,
+        };
+        self.ports.insert(port, neighbour);
         cx.send(port, &greeting);
         self.update(port, |neighbour| neighbour.ping(cx, port));
         port
@@ -207,7 +191,7 @@ impl Neighbours {
         self.reschedule();
     }
 
-    pub fn on_hello(&mut self, cx: &Context, port: Port, hello: Hello, module: &str) {
+    pub fn handle_hello(&mut self, cx: &Context, port: Port, hello: Hello, module: &str) {
         let ours = (cx.id, self.hello.pace);
         self.update(port, |neighbour| {
             neighbour.hello = hello;
@@ -223,7 +207,7 @@ impl Neighbours {
         self.update(port, |neighbour| neighbour.liveness.heard(now, data))
     }
 
-    pub fn on_ping(&mut self, cx: &mut Context, port: Port) {
+    pub fn handle_ping(&mut self, cx: &mut Context, port: Port) {
         cx.send(port, &Frame::Pong);
         self.end_wait(port, |neighbour| {
             let changing = neighbour.liveness.rtt.is_changing();
@@ -234,7 +218,7 @@ impl Neighbours {
     }
 
     /// Notes the answer to a ping, and says whether the link's cost moved.
-    pub fn on_pong(&mut self, now: Time, port: Port) -> bool {
+    pub fn handle_pong(&mut self, now: Time, port: Port) -> bool {
         self.end_wait(port, |neighbour| neighbour.liveness.pong(now))
     }
 
@@ -245,7 +229,7 @@ impl Neighbours {
     }
 
     /// Pings the neighbours that this node leads.
-    pub fn beat(&mut self, cx: &mut Context) {
+    pub fn handle_heartbeat(&mut self, cx: &mut Context) {
         for (&port, neighbour) in &mut self.ports {
             if neighbour.turns.leads() {
                 neighbour.ping(cx, port);
@@ -254,41 +238,41 @@ impl Neighbours {
         self.reschedule();
     }
 
-    pub fn deadline(&self) -> Option<Time> {
+    pub fn poll_timeout(&self) -> Option<Time> {
         self.next_check
     }
 
-    pub fn tick(&mut self, cx: &mut Context) -> Vec<(Port, Trouble)> {
-        let mut troubles = Vec::new();
+    pub fn handle_timeout(&mut self, cx: &mut Context) -> Vec<(Port, LinkFailure)> {
+        let mut failures = Vec::new();
         let Some(due) = self.next_check.filter(|&due| due <= cx.now) else {
-            return troubles;
+            return failures;
         };
         self.stalled = !self.stalled && cx.now - due > STALL;
         if self.stalled {
             self.next_check = Some(cx.now + STALL);
-            return troubles;
+            return failures;
         }
         for (&port, neighbour) in &mut self.ports {
             match neighbour.next().filter(|&(at, _)| at <= cx.now) {
-                Some((_, Verdict::Ping)) => neighbour.ping(cx, port),
-                Some((_, Verdict::Silent)) => {
+                Some((_, Timeout::Ping)) => neighbour.ping(cx, port),
+                Some((_, Timeout::Silent)) => {
                     neighbour.liveness.fall_silent();
-                    troubles.push((port, Trouble::Silent));
+                    failures.push((port, LinkFailure::Silent));
                 }
-                Some((_, Verdict::Gone)) => troubles.push((port, Trouble::Gone)),
+                Some((_, Timeout::Gone)) => failures.push((port, LinkFailure::Gone)),
                 None => {}
             }
         }
         self.reschedule();
-        troubles
+        failures
     }
 
     fn reschedule(&mut self) {
         self.next_check = self.ports.values().filter_map(Neighbour::due).min();
     }
 
-    /// An update after which the node must not wake for what the neighbour was due for. It may scan
-    /// them all, so it is not for each packet.
+    /// Like `update`, but also cancels the wake-up that the neighbour no longer needs. That may scan
+    /// every neighbour, so it is too slow to do for each packet.
     fn end_wait<T: Default>(&mut self, port: Port, change: impl FnOnce(&mut Neighbour) -> T) -> T {
         let was_next = self.get(port).and_then(Neighbour::due) == self.next_check;
         let result = self.update(port, change);

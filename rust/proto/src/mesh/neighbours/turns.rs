@@ -1,6 +1,6 @@
 //! Which end of a connection starts its routine exchange of pings.
 //!
-//! One end leads, and pings on its own beat. The other sends its ping in the packet that holds its
+//! One end leads, and pings on its own heartbeat. The other sends its ping in the packet that holds its
 //! answer. So a quiet link wakes once in an interval and not twice, and carries three or four packets,
 //! not six.
 
@@ -16,7 +16,7 @@ const LATE: Duration = Duration::from_secs(1);
 const PAUSE: Duration = Duration::from_millis(12_500);
 const SHORT_PAUSE: Duration = Duration::from_millis(2_500);
 
-/// The pause between a connection's first pings, so that its cost is known long before a slow beat.
+/// The pause between a connection's first pings, so that its cost is known long before a slow heartbeat.
 const SOON: Duration = Duration::from_secs(2);
 
 pub(super) struct Turns {
@@ -36,7 +36,8 @@ impl Turns {
         }
     }
 
-    /// The slower end leads, since it is awake on its beat anyway. Of equals, the lower key does.
+    /// The slower end leads, since it is awake on its heartbeat anyway. At the same pace, the
+    /// lower key leads.
     pub fn agree(&mut self, (us, ours): (Id, Pace), (them, theirs): (Id, Pace)) {
         let follows = (ours.ping(), them) < (theirs.ping(), us);
         self.followed = follows.then(|| ours.shared_with(theirs).ping());
@@ -56,9 +57,9 @@ impl Turns {
         !self.leads() && now - self.pinged >= if changing { SHORT_PAUSE } else { PAUSE }
     }
 
-    /// When to ping unprompted: soon if `curious`, or else when a follower stops waiting.
-    pub fn next(&self, curious: bool) -> Option<Time> {
-        if curious {
+    /// When to ping unprompted: soon while `measuring` a new link, or else when the leader is late.
+    pub fn next(&self, measuring: bool) -> Option<Time> {
+        if measuring {
             return Some(self.pinged + SOON);
         }
         Some(self.exchanged + self.followed? + LATE)

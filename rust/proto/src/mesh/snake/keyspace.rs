@@ -1,38 +1,14 @@
 //! Routing by key: at each hop, head for the lowest known key that is not below the target.
 
-use serde::{Deserialize, Serialize};
-
-use super::{PathId, Snake};
+use super::{Knowledge, Snake, Watermark};
 use crate::{
     Id, Port,
     mesh::{context::Context, tables::Tables, tree::Tree},
 };
 
-/// How a node knows the way to a key, best first. The next hop always knows it at least as well.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub enum Knowledge {
-    /// The key is its own.
-    Own,
-    /// From the connection tables.
-    Table,
-    /// The key is a neighbour, or an ancestor of one, this many links away.
-    Ancestor(u16),
-    /// From this path of the key's.
-    Path(PathId),
-}
-
-/// The best that a frame has been promised so far. It never gets worse, so the frame cannot loop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Watermark {
-    /// The key that the frame is heading for.
-    pub key: Id,
-    /// How well the next node should know the way.
-    pub knowledge: Knowledge,
-}
-
 /// Which key a frame is looking for.
 #[derive(Clone, Copy)]
-pub(in crate::mesh) enum Seek {
+pub(crate) enum Seek {
     /// This one, or failing that the nearest above it.
     Key(Id),
     /// The nearest above this one.
@@ -41,7 +17,7 @@ pub(in crate::mesh) enum Seek {
 
 /// What to do with a frame that is routed by key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::mesh) enum Step {
+pub(crate) enum Step {
     Forward(Port),
     /// No known key is nearer than ours.
     DeadEnd,
@@ -51,7 +27,7 @@ pub(in crate::mesh) enum Step {
 
 /// What the snake may draw on besides its own paths.
 #[derive(Clone, Copy)]
-pub(in crate::mesh) struct Surroundings<'a> {
+pub(crate) struct Surroundings<'a> {
     pub tree: &'a Tree,
     pub tables: Option<&'a Tables>,
 }
@@ -67,7 +43,7 @@ impl<'a> Surroundings<'a> {
 
 impl Snake {
     /// Picks the next hop, and lowers the watermark to match.
-    pub(in crate::mesh) fn step(
+    pub fn step(
         &self,
         cx: &Context,
         around: Surroundings<'_>,
@@ -76,8 +52,8 @@ impl Snake {
     ) -> Step {
         let Some((mut best, port)) = self.nearest(cx, around, seek) else {
             // The root is the highest key: whatever is above everything ends there.
-            return match around.tree.place().filter(|_| watermark.is_none()) {
-                Some(place) => place.parent.map_or(Step::DeadEnd, Step::Forward),
+            return match around.tree.position().filter(|_| watermark.is_none()) {
+                Some(position) => position.parent.map_or(Step::DeadEnd, Step::Forward),
                 None => Step::Lost,
             };
         };

@@ -49,22 +49,17 @@ impl Paths {
 
     /// The paths from `key` upward, in order of their source.
     pub fn from(&self, key: Id) -> impl Iterator<Item = (PathName, &Path)> {
-        self.by_name
-            .range(
-                PathName {
-                    source: key,
-                    id: [0; 8],
-                }..,
-            )
-            .map(|(&name, path)| (name, path))
+        let first = PathName {
+            source: key,
+            id: [0; 8],
+        };
+        let onward = self.by_name.range(first..);
+        onward.map(|(&name, path)| (name, path))
     }
 
     pub fn has_room_for(&self, port: Port) -> bool {
-        self.by_name.len() < SNAKE_PATHS.most
-            || self
-                .by_source_port
-                .get(&Some(port))
-                .is_none_or(|&count| count < GUARANTEE)
+        let through_port = self.by_source_port.get(&Some(port));
+        self.by_name.len() < SNAKE_PATHS.most || through_port.is_none_or(|&count| count < GUARANTEE)
     }
 
     pub fn insert(&mut self, name: PathName, path: Path) {

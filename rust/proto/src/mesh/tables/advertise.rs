@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::{
-    Route, Tables,
+    Slot, Tables,
     destination::Destination,
-    exchange::{Advert, Slot},
+    exchange::Advert,
     vicinity::{self, Candidate},
 };
 use crate::{
@@ -23,7 +23,7 @@ const CALM_CYCLE: Duration = Duration::from_secs(80);
 
 impl Tables {
     /// Starts a new cycle, for this node and for each neighbour, when it is their turn.
-    pub(in crate::mesh) fn beat(&mut self, cx: &Context, neighbours: &Neighbours) {
+    pub fn handle_heartbeat(&mut self, cx: &Context, neighbours: &Neighbours) {
         let pace = neighbours.pace();
         if !pace.is_turn(pace.cycle(), self.swept, cx.now) {
             return;
@@ -48,19 +48,19 @@ impl Tables {
         }
     }
 
-    pub(in crate::mesh) fn on_resend(&mut self, cx: &Context, port: Port, slots: &[Slot]) {
+    pub fn handle_resend(&mut self, cx: &Context, port: Port, slots: &[Slot]) {
         if let Some(exchange) = self.exchanges.get_mut(&port) {
             slots.iter().for_each(|&slot| exchange.resend(slot));
             self.flush.request(cx.now);
         }
     }
 
-    pub(in crate::mesh) fn deadline(&self) -> Option<Time> {
+    pub fn poll_timeout(&self) -> Option<Time> {
         self.flush.deadline()
     }
 
-    /// Acts on whatever has changed, and says whether any route had.
-    pub(in crate::mesh) fn tick(&mut self, cx: &mut Context, neighbours: &Neighbours) -> bool {
+    /// Acts on whatever has changed, and says whether any route has changed.
+    pub fn handle_timeout(&mut self, cx: &mut Context, neighbours: &Neighbours) -> bool {
         if !self.flush.fire(cx.now, FLUSH_GAP) {
             return false;
         }
@@ -73,24 +73,20 @@ impl Tables {
             self.choose_vicinity();
         }
         for user in std::mem::take(&mut self.rerouted) {
-            let nearby = self
-                .destinations
-                .get(&user)
-                .filter(|known| known.is_nearby());
+            let known = self.destinations.get(&user);
+            let nearby = known.filter(|known| known.is_nearby());
             self.stale_slots.extend(nearby.and_then(|known| known.slot));
-            let route =
-                nearby.and_then(|known| Route::new(user, known.selected()?, neighbours, true));
+            let route = nearby.and_then(|known| known.selected()?.route(user, neighbours, true));
             self.presence.update(cx, user, route);
         }
         let follow_ups = [
             self.send_updates(cx, neighbours),
-            self.send_requests(cx),
+            self.requests.send_due(cx, &self.destinations),
             self.presence.expire(cx),
         ];
-        follow_ups
-            .into_iter()
-            .flatten()
-            .for_each(|at| self.flush.request(at));
+        for at in follow_ups.into_iter().flatten() {
+            self.flush.request(at);
+        }
         rerouted
     }
 
@@ -108,18 +104,9 @@ impl Tables {
                 None => unrouted.push((user, known)),
             }
         }
-        let offered: Vec<_> = self
-            .exchanges
-            .iter()
-            .map(|(&port, exchange)| (port, exchange.len()))
-            .collect();
+        let offered = Vec::from_iter(self.exchanges.iter().map(|(&port, it)| (port, it.len())));
         let ports = |(_, known): &(&Id, &mut Destination)| {
-            known
-                .offers()
-                .iter()
-                .map(|offer| offer.port)
-                .collect::<Vec<_>>()
-                .into_iter()
+            Vec::from_iter(known.offers().iter().map(|offer| offer.port)).into_iter()
         };
         self.horizon = vicinity::choose(&mut candidates, self.vicinity, &offered, ports);
 
@@ -131,11 +118,8 @@ impl Tables {
                 self.rerouted.insert(user);
             }
         }
-        for (&user, known) in candidates
-            .into_iter()
-            .filter(|c| !c.incumbent)
-            .map(|c| c.user)
-        {
+        let newcomers = candidates.into_iter().filter(|c| !c.incumbent);
+        for (&user, known) in newcomers.map(|c| c.user) {
             known.slot = Some(self.slots.take(user));
             self.rerouted.insert(user);
         }
@@ -144,11 +128,8 @@ impl Tables {
     fn send_updates(&mut self, cx: &mut Context, neighbours: &Neighbours) -> Option<Time> {
         let mut slots = std::mem::take(&mut self.stale_slots);
         let exchange = |(port, _)| self.exchanges.get(&port);
-        if neighbours
-            .answering()
-            .filter_map(exchange)
-            .any(|e| e.behind || e.cycle_due)
-        {
+        let mut exchanges = neighbours.answering().filter_map(exchange);
+        if exchanges.any(|e| e.behind || e.cycle_due) {
             slots.extend(self.slots.all());
         }
         let mut adverts: Vec<_> = slots
@@ -182,11 +163,8 @@ impl Tables {
             Some((_, origin)) => (&origin.proof, Metric::default(), None),
             None if cx.relay => {
                 let route = self.destinations.get(&user)?.selected()?;
-                (
-                    &route.proof,
-                    route.metric(),
-                    Some(neighbours.get(route.port)?.id),
-                )
+                let gateway = neighbours.get(route.port)?.id;
+                (&route.proof, route.metric(), Some(gateway))
             }
             None => return None,
         };

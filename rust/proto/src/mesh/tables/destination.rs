@@ -2,13 +2,10 @@
 
 use std::time::Duration;
 
-use super::{
-    exchange::Slot,
-    propagation::{Proof, PropagationId},
-};
+use super::{Proof, PropagationId, Slot};
 use crate::{
-    Port, Time,
-    mesh::{Metric, pace::Pace},
+    Id, Port, Time,
+    mesh::{Metric, Route, neighbours::Neighbours, pace::Pace},
 };
 
 /// How long after an id is first heard other routes with that id are still added.
@@ -43,6 +40,20 @@ impl Offer {
         self.renewed + Pace::SLOWEST.cycle() * (u32::from(self.advertised.hops) + 3)
     }
 
+    /// The offer as an entry of the routing table.
+    pub fn route(&self, destination: Id, neighbours: &Neighbours, in_use: bool) -> Option<Route> {
+        let neighbour = neighbours.get(self.port)?;
+        Some(Route {
+            destination,
+            gateway: neighbour.id,
+            port: self.port,
+            module: neighbour.module.clone(),
+            metric: self.metric(),
+            expires: self.expires(),
+            in_use,
+        })
+    }
+
     fn reachable(&self) -> bool {
         self.live && self.metric().hops < u8::MAX
     }
@@ -67,7 +78,7 @@ pub(super) struct Destination {
     bound: Option<(PropagationId, Metric)>,
     /// When an offer last went away.
     pub vacated: Time,
-    /// Its place in the vicinity, if it has one.
+    /// Its slot in the vicinity, if it has one.
     pub slot: Option<Slot>,
 }
 
@@ -93,9 +104,8 @@ impl Destination {
     }
 
     pub fn offer_mut(&mut self, port: Port) -> Option<&mut Offer> {
-        self.position(port)
-            .ok()
-            .and_then(|at| self.offers.get_mut(at))
+        let at = self.position(port).ok()?;
+        self.offers.get_mut(at)
     }
 
     pub fn insert(&mut self, offer: Offer) {
@@ -183,13 +193,10 @@ impl Destination {
 
     /// Notes that a neighbour has been told of the route in use.
     pub fn advertised(&mut self) {
-        let Some(told) = self
-            .selected()
-            .map(|offer| (offer.proof.id(), offer.metric()))
-        else {
-            return;
-        };
-        if self.improves_on_bound(told) {
+        if let Some(offer) = self.selected()
+            && let told = (offer.proof.id(), offer.metric())
+            && self.improves_on_bound(told)
+        {
             self.bound = Some(told);
         }
     }

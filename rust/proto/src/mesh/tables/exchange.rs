@@ -5,17 +5,12 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
-use super::propagation::{Link, Proof, PropagationId};
+use super::{Proof, PropagationId, Slot, Update};
 use crate::{
     Id, Port, Speed, Time,
     limits::{USERS, USERS_BY_NEIGHBOUR},
     mesh::{Config, Metric, neighbours::Neighbour},
 };
-
-/// A short name for a user, on one connection and in one direction.
-pub type Slot = u16;
 
 const MAX_SLOTS: usize = USERS_BY_NEIGHBOUR.most;
 const _: () = assert!(MAX_SLOTS >= Config::MAX_VICINITY + USERS.most);
@@ -23,19 +18,6 @@ const _: () = assert!(MAX_SLOTS >= Config::MAX_VICINITY + USERS.most);
 /// A whole vicinity would fill a slow link for seconds, so it gets this many users at a time.
 const SLOW_BATCH: usize = 6;
 const SLOW_BATCH_GAP: Duration = Duration::from_millis(500);
-
-/// One change to the routes that a node advertises.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Update {
-    /// The slot now holds a route to this user, with this id and metric.
-    Introduce(Slot, Id, Proof, Metric),
-    /// The slot's id has risen to this step of the same chain.
-    Advance(Slot, u8, Link),
-    /// The slot's metric has changed.
-    Measure(Slot, Metric),
-    /// The slot is empty.
-    Withdraw(Slot),
-}
 
 /// A route as we advertise it.
 pub(super) struct Advert {

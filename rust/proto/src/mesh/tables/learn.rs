@@ -3,10 +3,8 @@
 use std::time::Duration;
 
 use super::{
-    Tables,
+    Link, Proof, Request, Slot, Tables, Update,
     destination::{Destination, Offer},
-    exchange::{Slot, Update},
-    propagation::{Link, Proof},
 };
 use crate::{
     Id, Port,
@@ -29,7 +27,7 @@ struct Source<'a> {
 }
 
 impl Tables {
-    pub(in crate::mesh) fn on_updates(
+    pub fn handle_updates(
         &mut self,
         cx: &mut Context,
         port: Port,
@@ -68,25 +66,39 @@ impl Tables {
         }
     }
 
+    /// Raises a hosted user's id, or passes the request on toward another user.
+    pub fn handle_request(&mut self, cx: &mut Context, from: Port, request: Request) {
+        let Request { user, proof } = &request;
+        let id = proof.id();
+        let slot = if let Some((slot, origin)) = self.origins.get_mut(user) {
+            if !proof.is_authentic(*user, Some(&origin.proof), &*cx.verifier) {
+                return;
+            }
+            origin.exceed(id);
+            *slot
+        } else if let Some(destination) = self.destinations.get(user)
+            && let (Some(slot), Some(route)) = (destination.slot, destination.selected())
+            && cx.relay
+            && proof.is_authentic(*user, Some(&destination.newest), &*cx.verifier)
+        {
+            if route.proof.id() <= id && route.port != from {
+                self.requests.relay(cx, route.port, request);
+            }
+            slot
+        } else {
+            return;
+        };
+        self.requests.await_newer(slot, from, id);
+        self.stale_slots.insert(slot);
+        self.flush.request(cx.now);
+    }
+
     /// Takes note that a neighbour fell silent, came back, or has a new cost.
-    pub(in crate::mesh) fn on_link_change(
-        &mut self,
-        cx: &Context,
-        port: Port,
-        neighbour: &Neighbour,
-    ) {
-        let users: Vec<Id> = self
-            .exchanges
-            .get(&port)
-            .into_iter()
-            .flat_map(|e| e.users())
-            .collect();
-        for user in users {
-            if let Some(offer) = self
-                .destinations
-                .get_mut(&user)
-                .and_then(|d| d.offer_mut(port))
-            {
+    pub fn handle_link_change(&mut self, cx: &Context, port: Port, neighbour: &Neighbour) {
+        let exchange = self.exchanges.get(&port);
+        for user in Vec::from_iter(exchange.into_iter().flat_map(|e| e.users())) {
+            let destination = self.destinations.get_mut(&user);
+            if let Some(offer) = destination.and_then(|d| d.offer_mut(port)) {
                 offer.live = neighbour.answers();
                 offer.link = offer.link.min(neighbour.cost());
                 self.reconsider(cx, user, port);
@@ -99,7 +111,7 @@ impl Tables {
         self.flush.request(cx.now);
     }
 
-    pub(in crate::mesh) fn on_disconnect(&mut self, cx: &Context, port: Port) {
+    pub fn handle_disconnect(&mut self, cx: &Context, port: Port) {
         let Some(exchange) = self.exchanges.remove(&port) else {
             return;
         };
@@ -120,12 +132,8 @@ impl Tables {
             }
         }
         let forgettable = |d: &Destination| d.offers().is_empty() && d.slot.is_none();
-        let mut vacated: Vec<_> = self
-            .destinations
-            .values()
-            .filter(|d| forgettable(d))
-            .map(|d| d.vacated)
-            .collect();
+        let unrouted = self.destinations.values().filter(|d| forgettable(d));
+        let mut vacated: Vec<_> = unrouted.map(|d| d.vacated).collect();
         vacated.sort_unstable();
         let overflow = vacated.iter().rev().nth(MAX_REMEMBERED).copied();
         self.destinations.retain(|_, d| {
@@ -219,10 +227,8 @@ impl Tables {
 
     fn measure(&mut self, port: Port, slot: Slot, metric: Metric) -> Option<Id> {
         let user = self.user_in(port, slot)?;
-        self.destinations
-            .get_mut(&user)?
-            .offer_mut(port)?
-            .advertised = metric;
+        let destination = self.destinations.get_mut(&user)?;
+        destination.offer_mut(port)?.advertised = metric;
         Some(user)
     }
 
@@ -236,8 +242,8 @@ impl Tables {
         Some(user)
     }
 
-    /// Whether we lack the offer in a neighbour's slot, and could use it. It came when there was no
-    /// room, or while its user was hosted here.
+    /// Whether we lack the offer in a neighbour's slot, and could use it. An offer is missed if it
+    /// comes while the tables are full, or while its user is hosted here.
     fn has_missed(&self, port: Port, slot: Slot) -> bool {
         self.user_in(port, slot).is_none_or(|user| {
             self.offered(user, port).is_none() && !self.origins.contains_key(&user)
@@ -255,16 +261,12 @@ impl Tables {
         };
         if destination.depends_on(port) {
             let rerouted = destination.select();
-            // A route that would not win a place in the vicinity is not worth a request.
-            let wanted = destination
-                .wanted()
-                .map(Offer::metric)
-                .is_some_and(|metric| {
-                    let near = self
-                        .horizon
-                        .is_none_or(|horizon| metric.clearly_beats(horizon));
-                    near || metric.hops == 1 || destination.slot.is_some()
-                });
+            // A route that would not win a slot in the vicinity is not worth a request.
+            let wanted = destination.wanted().map(Offer::metric);
+            let wanted = wanted.is_some_and(|metric| {
+                let near = self.horizon.is_none_or(|edge| metric.clearly_beats(edge));
+                near || metric.hops == 1 || destination.slot.is_some()
+            });
             let awaited = destination
                 .slot
                 .filter(|&slot| self.requests.is_awaited(slot));

@@ -1,6 +1,6 @@
 //! The self-route of a hosted user, where its propagation ids begin.
 
-use super::propagation::{Proof, PropagationId};
+use super::{Proof, PropagationId};
 use crate::{mesh::context::Context, sign::Keypair};
 
 pub(super) struct Origin {
@@ -13,17 +13,10 @@ pub(super) struct Origin {
 impl Origin {
     pub fn new(cx: &Context, key: Keypair) -> Self {
         let relay = cx.relay && key.id() == cx.id;
-        let proof = Proof::issue(
-            &key,
-            relay,
-            PropagationId {
-                epoch: cx.epoch(),
-                step: 0,
-            },
-        );
+        let epoch = cx.epoch();
         Self {
+            proof: Proof::issue(&key, relay, PropagationId { epoch, step: 0 }),
             key,
-            proof,
             to_exceed: None,
         }
     }

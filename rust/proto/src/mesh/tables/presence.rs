@@ -2,10 +2,9 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use super::Route;
 use crate::{
     Id, Port, Time,
-    mesh::{Output, context::Context},
+    mesh::{Output, Route, context::Context},
 };
 
 /// How long a user may have no route before it is reported lost.

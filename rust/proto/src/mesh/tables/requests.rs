@@ -2,33 +2,16 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use serde::{Deserialize, Serialize};
-
-use super::{
-    Tables,
-    exchange::Slot,
-    propagation::{Proof, PropagationId},
-};
+use super::{PropagationId, Request, Slot, destination::Destination};
 use crate::{
-    Id, Port, Time,
+    Backoff, Id, Port, Time,
     mesh::{context::Context, frame::Frame},
 };
 
-/// The wait before asking again. It doubles each time.
-const RETRY: Duration = Duration::from_millis(500);
+/// The wait before asking again.
+const RETRY: Backoff = Backoff::new(Duration::from_millis(500), Duration::from_secs(4));
 /// After this many requests, the user's own cycle is left to bring a new id.
 const TRIES: u32 = 4;
-
-/// Asks, hop by hop toward a user, for an id newer than the one shown.
-///
-/// The proof lets the user trust an id that it has forgotten issuing, as after a restore.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Request {
-    /// The user.
-    pub user: Id,
-    /// The newest id that the asker has seen.
-    pub proof: Proof,
-}
 
 struct Asked {
     port: Port,
@@ -76,16 +59,38 @@ impl Requests {
     pub fn sweep(&mut self) {
         self.awaited.clear();
     }
-}
 
-impl Tables {
-    /// Sends the requests that are due, and returns when the next will be.
-    pub(super) fn send_requests(&mut self, cx: &mut Context) -> Option<Time> {
-        self.requests
-            .relayed
-            .retain(|_, asked| cx.now < asked.again);
-        self.requests.own.retain(|&user, asked| {
-            let Some(destination) = self.destinations.get(&user) else {
+    /// Notes that the neighbour on `port` waits for the slot to have an id above `id`.
+    pub fn await_newer(&mut self, slot: Slot, port: Port, id: PropagationId) {
+        self.awaited.insert((slot, port), id);
+    }
+
+    /// Passes a neighbour's request on by `port`, unless one as new has just gone there.
+    pub fn relay(&mut self, cx: &mut Context, port: Port, request: Request) {
+        let id = request.proof.id();
+        let repeat = (self.relayed.get(&request.user))
+            .is_some_and(|old| old.port == port && old.id >= id && cx.now < old.again);
+        if !repeat {
+            let asked = Asked {
+                port,
+                id,
+                again: cx.now + RETRY.nth(0) / 2,
+                tries: 1,
+            };
+            self.relayed.insert(request.user, asked);
+            cx.send(port, &Frame::Request(request));
+        }
+    }
+
+    /// Sends our own requests that are due, and returns when the next will be.
+    pub fn send_due(
+        &mut self,
+        cx: &mut Context,
+        destinations: &BTreeMap<Id, Destination>,
+    ) -> Option<Time> {
+        self.relayed.retain(|_, asked| cx.now < asked.again);
+        self.own.retain(|&user, asked| {
+            let Some(destination) = destinations.get(&user) else {
                 return false;
             };
             let Some(port) = destination.wanted().map(|offer| offer.port) else {
@@ -100,69 +105,16 @@ impl Tables {
             if tries == TRIES {
                 return false;
             }
-            cx.send(
-                port,
-                &Frame::Request(Request {
-                    user,
-                    proof: destination.newest.clone(),
-                }),
-            );
-            let again = cx.now + RETRY * 2u32.pow(tries);
+            let proof = destination.newest.clone();
+            cx.send(port, &Frame::Request(Request { user, proof }));
             *asked = Some(Asked {
                 port,
                 id,
-                again,
+                again: cx.now + RETRY.nth(tries),
                 tries: tries + 1,
             });
             true
         });
-        self.requests
-            .own
-            .values()
-            .flatten()
-            .map(|asked| asked.again)
-            .min()
-    }
-
-    pub(in crate::mesh) fn on_request(&mut self, cx: &mut Context, from: Port, request: Request) {
-        let Request { user, proof } = &request;
-        let id = proof.id();
-        let slot = if let Some((slot, origin)) = self.origins.get_mut(user) {
-            if !proof.is_authentic(*user, Some(&origin.proof), &*cx.verifier) {
-                return;
-            }
-            origin.exceed(id);
-            *slot
-        } else {
-            let Some(destination) = self.destinations.get(user) else {
-                return;
-            };
-            let (Some(slot), Some(route)) = (destination.slot, destination.selected()) else {
-                return;
-            };
-            if !cx.relay || !proof.is_authentic(*user, Some(&destination.newest), &*cx.verifier) {
-                return;
-            }
-            let port = route.port;
-            let repeat = (self.requests.relayed.get(user))
-                .is_some_and(|old| old.port == port && old.id >= id && cx.now < old.again);
-            if route.proof.id() <= id && port != from && !repeat {
-                let again = cx.now + RETRY / 2;
-                self.requests.relayed.insert(
-                    *user,
-                    Asked {
-                        port,
-                        id,
-                        again,
-                        tries: 1,
-                    },
-                );
-                cx.send(port, &Frame::Request(request));
-            }
-            slot
-        };
-        self.requests.awaited.insert((slot, from), id);
-        self.stale_slots.insert(slot);
-        self.flush.request(cx.now);
+        self.own.values().flatten().map(|asked| asked.again).min()
     }
 }

@@ -2,25 +2,25 @@
 
 use std::collections::BTreeMap;
 
-use super::exchange::Slot;
+use super::Slot;
 use crate::{Id, Port, mesh::Metric};
 
-/// A user with a route, competing for a place.
+/// A user with a route, competing for a slot.
 pub(super) struct Candidate<T> {
     pub user: T,
     pub metric: Metric,
-    /// Whether it has a place now. It keeps that against any newcomer that is not clearly nearer.
+    /// Whether it has a slot now. It keeps the slot against any newcomer that is not clearly nearer.
     pub incumbent: bool,
 }
 
-/// Puts the `bound` candidates that get a place first, and returns the metric that a newcomer
+/// Puts the `bound` candidates that get a slot first, and returns the metric that a newcomer
 /// would have to beat if there is no room to spare.
 ///
-/// The nearest win. But half of the places are promised, in equal shares, to the nearest users that
+/// The nearest win. But half of the slots are promised, in equal shares, to the nearest users that
 /// each neighbour offers, so that no neighbour can crowd out the others by inventing near users.
 /// `offered` says how many users each port offers, and `ports` which ports offer a user.
 ///
-/// Sharing out all the places would never settle: a place would hang on how many far users each
+/// Sharing out all the slots would never settle: a slot would hang on how many far users each
 /// neighbour advertises, which hangs in turn on what we advertise.
 pub(super) fn choose<T, P: Iterator<Item = Port>>(
     candidates: &mut Vec<Candidate<T>>,

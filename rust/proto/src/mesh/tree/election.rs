@@ -2,12 +2,16 @@
 //!
 //! After bad news, what other neighbours last announced may be just as dead, and trying each in
 //! turn would chase ever longer paths. So a node first takes only a neighbour that is no deeper
-//! than it was itself. Failing that it retracts, lets the bad news spread, and then takes any way
+//! than it was itself. Failing that it retracts, lets the bad news spread, and then takes any path
 //! to the same root. Only when there is none does it give the root up.
 
 use std::{cmp::Reverse, time::Duration};
 
-use super::{Announcement, GRACE, Root, Tree, heard::Heard};
+use super::{
+    Announcement, Root, Tree,
+    heard::Heard,
+    state::{GRACE, Recovery},
+};
 use crate::{
     Port, Time,
     mesh::{Metric, context::Context, neighbours::Neighbours},
@@ -15,17 +19,6 @@ use crate::{
 
 /// How often a root raises its sequence.
 const REFRESH: Duration = Duration::from_secs(30 * 60);
-
-/// The aftermath of bad news.
-#[derive(Clone, Copy)]
-pub(super) struct Upset {
-    /// Our depth before it.
-    depth: usize,
-    /// Until this, deeper neighbours are not believed.
-    wary_until: Time,
-    /// Until this, we wait for the same root sooner than settle for a lower one.
-    loyal_until: Time,
-}
 
 struct Candidate<'a> {
     port: Port,
@@ -36,41 +29,36 @@ struct Candidate<'a> {
 
 /// How long news takes to spread round here.
 pub(super) fn settling_time(neighbours: &Neighbours) -> Duration {
-    let slowest = neighbours
-        .answering()
-        .map(|(_, n)| n.cost().rtt())
-        .max()
-        .unwrap_or_default();
+    let rtts = neighbours.answering().map(|(_, n)| n.cost().rtt());
+    let slowest = rtts.max().unwrap_or_default();
     (Duration::from_millis(500) + slowest * 4).min(Duration::from_secs(3))
 }
 
 impl Tree {
     pub(super) fn elect(&mut self, cx: &mut Context, neighbours: &Neighbours) {
-        self.upset = self.upset.filter(|upset| cx.now < upset.loyal_until);
+        self.recovery = self
+            .recovery
+            .filter(|recovery| cx.now < recovery.loyal_until);
         if let Some(depth) = self.bad_news(cx.now) {
-            self.be_upset(cx.now, depth, settling_time(neighbours));
+            self.start_recovery(cx.now, depth, settling_time(neighbours));
         }
         let behind = self.candidates(cx).any(|c| Some(c.root) > self.root());
         self.outpaced = behind.then(|| self.outpaced.unwrap_or(cx.now));
 
         let old_root = self.root();
         if let Some((port, chain)) = self.choose(cx) {
-            let unchanged = self.place.as_ref().is_some_and(|place| {
-                (place.parent, place.chain.root, &place.chain.hops)
+            let unchanged = self.position.as_ref().is_some_and(|position| {
+                (position.parent, position.chain.root, &position.chain.hops)
                     == (Some(port), chain.root, &chain.hops)
             });
             if !unchanged {
                 self.move_to(cx, Some((Some(port), chain)));
             }
-        } else if self.upset.is_some() || !cx.relay {
-            if self.place.is_some() {
+        } else if self.recovery.is_some() || !cx.relay {
+            if self.position.is_some() {
                 self.move_to(cx, None);
             }
-        } else if !self.is_root()
-            || self
-                .root
-                .is_some_and(|(_, since)| cx.now - since >= REFRESH)
-        {
+        } else if !self.is_root() || self.root.is_some_and(|(_, at)| cx.now - at >= REFRESH) {
             let sequence = cx.raise_epoch(0);
             self.become_root(cx, sequence);
         }
@@ -78,11 +66,11 @@ impl Tree {
             self.hold_downs.add(cx.now, old);
         }
 
-        let upset = self
-            .upset
+        let recovery = self
+            .recovery
             .into_iter()
-            .flat_map(|upset| [upset.wary_until, upset.loyal_until]);
-        let waits = upset
+            .flat_map(|recovery| [recovery.wary_until, recovery.loyal_until]);
+        let waits = recovery
             .chain(self.outpaced.map(|at| at + GRACE))
             .chain(self.hold_downs.ends());
         if let Some(next) = waits.filter(|&at| at > cx.now).min() {
@@ -90,28 +78,29 @@ impl Tree {
         }
     }
 
-    pub(super) fn be_upset(&mut self, now: Time, depth: usize, settling: Duration) {
-        let wary = self.upset.filter(|upset| now < upset.wary_until);
-        self.upset = Some(Upset {
-            depth: wary.map_or(depth, |upset| upset.depth),
+    pub(super) fn start_recovery(&mut self, now: Time, depth: usize, settling: Duration) {
+        let wary = self.recovery.filter(|recovery| now < recovery.wary_until);
+        self.recovery = Some(Recovery {
+            depth: wary.map_or(depth, |recovery| recovery.depth),
             wary_until: now + settling,
             loyal_until: now + settling * 3,
         });
     }
 
-    /// Our depth, if the parent has gone, fallen to a lower root, or lost the way that it had.
+    /// Our depth, if the parent has gone, fallen to a lower root, or lost the path that it had.
     fn bad_news(&self, now: Time) -> Option<usize> {
-        let place = self.place.as_ref()?;
+        let position = self.position.as_ref()?;
         let news = self
             .heard
-            .get(place.parent?)
+            .get(position.parent?)
             .filter(|heard| heard.as_parent(now).is_some());
         let bad = news.map(|heard| &heard.announcement).is_none_or(|news| {
-            news.root < place.chain.root
-                || news.root == place.chain.root && news.hops.len() > place.chain.hops.len()
+            news.root < position.chain.root
+                || news.root == position.chain.root && news.hops.len() > position.chain.hops.len()
         });
         // A root that has been withdrawn has had its wait already.
-        (bad && !self.hold_downs.holds(now, place.chain.root)).then_some(place.chain.hops.len())
+        (bad && !self.hold_downs.holds(now, position.chain.root))
+            .then_some(position.chain.hops.len())
     }
 
     /// Highest root, then highest sequence, then best path, then earliest arrival. A parent that
@@ -131,19 +120,12 @@ impl Tree {
                     parent.root.key == best.root.key && patient
                 }
             });
-        let Candidate {
-            port,
-            heard,
-            metric,
-            ..
-        } = kept.unwrap_or(best);
-        Some((
-            port,
-            Announcement {
-                metric,
-                ..heard.announcement.clone()
-            },
-        ))
+        let parent = kept.unwrap_or(best);
+        let chain = Announcement {
+            metric: parent.metric,
+            ..parent.heard.announcement.clone()
+        };
+        Some((parent.port, chain))
     }
 
     fn candidates(&self, cx: &Context) -> impl Iterator<Item = Candidate<'_>> {
@@ -161,19 +143,20 @@ impl Tree {
 
     fn believes(&self, now: Time, candidate: &Candidate<'_>) -> bool {
         let held_down = self.hold_downs.holds(now, candidate.root);
-        match self.upset {
+        match self.recovery {
             Some(_) if Some(candidate.root) < self.root() => false,
-            Some(upset) if Some(candidate.root) == self.root() => {
-                let shallow = candidate.heard.coordinates.0.len() <= upset.depth;
-                self.is_parent(candidate.port) || !held_down && (shallow || now >= upset.wary_until)
+            Some(recovery) if Some(candidate.root) == self.root() => {
+                let shallow = candidate.heard.coordinates.0.len() <= recovery.depth;
+                self.is_parent(candidate.port)
+                    || !held_down && (shallow || now >= recovery.wary_until)
             }
             _ => !held_down,
         }
     }
 
     fn is_parent(&self, port: Port) -> bool {
-        self.place
+        self.position
             .as_ref()
-            .is_some_and(|place| place.parent == Some(port))
+            .is_some_and(|position| position.parent == Some(port))
     }
 }

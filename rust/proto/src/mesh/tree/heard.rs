@@ -13,7 +13,7 @@ const STALE: Duration = Duration::from_secs(45 * 60);
 
 pub(super) struct Heard {
     pub announcement: Announcement,
-    /// The neighbour's own place.
+    /// The neighbour's own position.
     pub coordinates: Coordinates,
     /// Whether we are among its ancestors, so that it cannot be our parent.
     pub below_us: bool,
@@ -36,7 +36,7 @@ impl Heard {
 
 /// A key that some neighbour's chain leads up to. Of two for one key, the lesser is the better.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::mesh) struct Ancestor {
+pub(crate) struct Ancestor {
     pub key: Id,
     /// How many links away it is.
     pub distance: u16,
@@ -75,18 +75,15 @@ impl Announcements {
         coordinates.0.pop();
         let below_us = announcement.signers().any(|key| key == self.us);
         let sequence_since = same_root.map_or(now, |old| old.sequence_since);
-        let link = Some(link);
-        self.put(
-            port,
-            Heard {
-                announcement,
-                coordinates,
-                below_us,
-                link,
-                arrived: now,
-                sequence_since,
-            },
-        );
+        let heard = Heard {
+            announcement,
+            coordinates,
+            below_us,
+            link: Some(link),
+            arrived: now,
+            sequence_since,
+        };
+        self.put(port, heard);
     }
 
     pub fn set_link(&mut self, port: Port, link: Option<Metric>) {
@@ -105,14 +102,13 @@ impl Announcements {
 
     /// Neighbours and their ancestors, in order of key from `key` upward.
     pub fn ancestors_from(&self, key: Id) -> impl Iterator<Item = &Ancestor> {
-        self.ancestors.range(
-            Ancestor {
-                key,
-                distance: 0,
-                link: Metric::default(),
-                port: Port(0),
-            }..,
-        )
+        let first = Ancestor {
+            key,
+            distance: 0,
+            link: Metric::default(),
+            port: Port(0),
+        };
+        self.ancestors.range(first..)
     }
 
     fn put(&mut self, port: Port, heard: Heard) {

@@ -2,7 +2,7 @@ use hopweave_proto::{
     limits::{SCOUTS_BY_NEIGHBOUR, USERS_BY_NEIGHBOUR},
     mesh::{
         Metric,
-        scout::{Quest, Scout},
+        scout::{RouteRequest, Scout},
         tables::{Proof, PropagationId, Update},
     },
     sign::Keypair,
@@ -46,7 +46,7 @@ fn a_flood_of_scouts_from_new_identities_goes_no_further_than_one_neighbours_all
     for (_, key) in identities() {
         world.inject(
             rogue,
-            &Frame::Scout(Scout::new(&key, Quest::new(key.id(), [0; 8]))),
+            &Frame::Scout(Scout::new(&key, RouteRequest::new(key.id(), [0; 8]))),
         );
     }
     world.run_for(secs(1));

@@ -59,7 +59,7 @@ fn replayed_snake_setups_displace_no_path() {
 #[test]
 fn replayed_route_setup_undoes_no_route() {
     assert_the_route_stands(|world| {
-        let calls = frames(world).filter(|sent| matches!(sent, (0, Frame::Call(_))));
+        let calls = frames(world).filter(|sent| matches!(sent, (0, Frame::RouteSetup(_))));
         calls.map(|(_, frame)| frame).collect()
     });
 }

@@ -2,12 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::SearchId;
 use crate::{
     Id, Port,
     mesh::{
-        Router,
-        label::{Hop, Path, TransportId, path::MAX_HOPS},
+        forward::Forwarder,
+        label::{Hop, MAX_HOPS, Path, SearchId, TransportId},
         packet::{Packet, Protocol},
         tree::Coordinates,
     },
@@ -18,19 +17,13 @@ use crate::{
 pub(super) struct Probe {
     pub search: SearchId,
     pub course: Course,
-    pub trail: Path,
-    /// On the way back: the trail of the way out, and where in the tree that ended.
+    /// The path so far.
+    pub path: Path,
+    /// In an answer: the outward path, and the coordinates of the node at its end.
     pub answer: Option<(Path, Option<Coordinates>)>,
 }
 
-impl Probe {
-    pub fn carried_by(&self, packet: Packet) -> Packet {
-        let payload = wire::encode(self).into();
-        Packet { payload, ..packet }
-    }
-}
-
-/// How a probe picks its way.
+/// How a probe picks its next hop.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Course {
     /// As any packet would.
@@ -50,108 +43,99 @@ pub(super) struct Detour {
     pub max_hops: u16,
 }
 
-impl Router {
-    pub(in crate::mesh) fn on_probe(&mut self, from: Port, mut packet: Packet) {
-        let (Ok(mut probe), Some(neighbour)) = (
-            wire::decode::<Probe>(&packet.payload),
-            self.neighbours.get(from),
-        ) else {
-            return;
+/// Adds this node to a probe's path, and passes it on or answers it. Returns an answer that has
+/// arrived.
+pub(super) fn handle_packet(fwd: &mut Forwarder, from: Port, mut packet: Packet) -> Option<Probe> {
+    let mut probe: Probe = wire::decode(&packet.payload).ok()?;
+    let neighbour = fwd.neighbours.get(from)?;
+    if probe.path.end() != neighbour.id || probe.path.hops.len() >= MAX_HOPS.into() {
+        return None;
+    }
+    probe.path.push(Hop {
+        transport: neighbour.transport,
+        to: fwd.cx.id,
+        cost: neighbour.cost(),
+    });
+
+    if !fwd.cx.hosts(packet.to) {
+        let port = probe.steer(fwd, &mut packet, Some(from));
+        probe.send(fwd, port, packet);
+    } else if probe.answer.is_some() {
+        return Some(probe);
+    } else if !fwd.cx.blocked.contains(&packet.from) {
+        let coordinates = fwd.tree.position().map(|at| at.coordinates.clone());
+        let mut answer = Probe {
+            search: probe.search,
+            course: Course::Along(probe.path.nodes().rev().collect()),
+            path: Path::starting_at(fwd.cx.id),
+            answer: Some((probe.path, coordinates)),
         };
-        if probe.trail.end() != neighbour.id || probe.trail.hops.len() >= MAX_HOPS.into() {
-            return;
-        }
-        probe.trail.push(Hop {
-            transport: neighbour.transport,
-            to: self.cx.id,
-            cost: neighbour.cost(),
-        });
+        let mut packet = Packet::new(packet.to, packet.from, Protocol::PROBE, "");
+        let port = answer.steer(fwd, &mut packet, None);
+        answer.send(fwd, port, packet);
+    }
+    None
+}
 
-        if !self.cx.users.contains_key(&packet.to) {
-            let port = self.steer(&mut packet, &mut probe, Some(from));
-            self.send_probe(port, packet, &probe);
-        } else if probe.answer.is_some() {
-            self.on_probe_answer(probe);
-        } else if !self.blocked.contains(&packet.from) {
-            let coordinates = self.tree.place().map(|place| place.coordinates.clone());
-            let mut answer = Probe {
-                search: probe.search,
-                course: Course::Along(probe.trail.nodes().rev().collect()),
-                trail: Path::starting_at(self.cx.id),
-                answer: Some((probe.trail, coordinates)),
-            };
-            let mut packet = Packet::new(packet.to, packet.from, Protocol::PROBE, "");
-            let port = self.steer(&mut packet, &mut answer, None);
-            self.send_probe(port, packet, &answer);
-        }
+impl Probe {
+    pub fn carried_by(&self, packet: Packet) -> Packet {
+        let payload = wire::encode(self).into();
+        Packet { payload, ..packet }
     }
 
-    pub(super) fn send_probe(&mut self, port: Option<Port>, packet: Packet, probe: &Probe) {
-        let packet = probe.carried_by(packet);
+    pub fn send(&self, fwd: &mut Forwarder, port: Option<Port>, packet: Packet) {
+        let packet = self.carried_by(packet);
         if let Some(port) = port.filter(|_| packet.fits_a_frame()) {
-            self.transmit(port, packet);
+            fwd.transmit(port, packet);
         }
     }
 
-    /// The first links of a detour, best first: those that keep off the other paths, then by what
-    /// the neighbour's tables offer, then by its place in the tree.
-    pub(super) fn detour_ports(&self, to: Id, trail: &Path, detour: &Detour) -> Vec<Port> {
-        let hops = trail.hops.len() + 1;
-        let mut ways = Vec::new();
-        for (port, neighbour) in self.neighbours.answering() {
-            let offer = self.tables.offered(to, port);
-            let possible = match offer.is_some_and(|metric| metric.hops == 1) {
-                true => hops >= detour.min_hops.into(),
-                false => neighbour.relays() && hops < detour.max_hops.into(),
-            };
-            if possible && trail.nodes().all(|visited| visited != neighbour.id) {
-                let avoided = [
-                    detour.relays.contains(&neighbour.id),
-                    detour.links.contains(&neighbour.transport),
-                ];
-                let distance = detour
-                    .target
-                    .as_ref()
-                    .and_then(|at| self.tree.distance_by(self.cx.now, port, at));
-                ways.push((
-                    avoided,
-                    offer.is_none(),
-                    offer,
-                    distance.unwrap_or(usize::MAX),
-                    port,
-                ));
-            }
-        }
-        ways.sort_unstable();
-        ways.into_iter().map(|(.., port)| port).collect()
-    }
-
-    fn steer(&self, packet: &mut Packet, probe: &mut Probe, from: Option<Port>) -> Option<Port> {
-        match &mut probe.course {
+    fn steer(&mut self, fwd: &Forwarder, packet: &mut Packet, from: Option<Port>) -> Option<Port> {
+        match &mut self.course {
             Course::Around(detour) => {
-                return self
-                    .detour_ports(packet.to, &probe.trail, detour)
-                    .first()
-                    .copied();
+                return detour.ports(fwd, packet.to, &self.path).first().copied();
             }
             Course::Along(waypoints) => {
                 // Only waypoints that are still ahead count, so the target never moves back.
-                let ahead = waypoints
-                    .iter()
-                    .enumerate()
-                    .rev()
-                    .take_while(|&(_, &node)| node != self.cx.id);
-                let known = ahead
-                    .filter_map(|(at, &node)| Some((at, self.tables.next_hop(node)?)))
-                    .next();
+                let furthest_first = waypoints.iter().enumerate().rev();
+                let known = furthest_first
+                    .take_while(|&(_, &node)| node != fwd.cx.id)
+                    .find_map(|(at, &node)| Some((at, fwd.tables.next_hop(node)?)));
                 if let Some((at, port)) = known {
                     waypoints.drain(..at);
                     return Some(port);
                 }
-                probe.course = Course::Open;
+                self.course = Course::Open;
             }
             Course::Open => {}
         }
-        self.next_hop(packet, from)
+        fwd.next_hop(packet, from)
+    }
+}
+
+impl Detour {
+    /// The links that could follow `path`, best first: those that keep off the other paths, then by
+    /// what the neighbour's tables offer, then by its position in the tree.
+    pub fn ports(&self, fwd: &Forwarder, to: Id, path: &Path) -> Vec<Port> {
+        let hops = path.hops.len() + 1;
+        let mut ranked = Vec::new();
+        for (port, neighbour) in fwd.neighbours.answering() {
+            let offer = fwd.tables.offered(to, port);
+            let possible = match offer.is_some_and(|metric| metric.hops == 1) {
+                true => hops >= self.min_hops.into(),
+                false => neighbour.relays() && hops < self.max_hops.into(),
+            };
+            if possible && path.nodes().all(|visited| visited != neighbour.id) {
+                let avoided = [
+                    self.relays.contains(&neighbour.id),
+                    self.links.contains(&neighbour.transport),
+                ];
+                let by_tree = |at| fwd.tree.distance_by(fwd.cx.now, port, at);
+                let distance = self.target.as_ref().and_then(by_tree).unwrap_or(usize::MAX);
+                ranked.push((avoided, offer.is_none(), offer, distance, port));
+            }
+        }
+        ranked.sort_unstable();
+        ranked.into_iter().map(|(.., port)| port).collect()
     }
 }

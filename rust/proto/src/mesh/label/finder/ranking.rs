@@ -1,40 +1,64 @@
-//! Choosing among the paths that a search has found.
+//! What a search looks for, and the choice among the paths that it finds.
 
-use super::Query;
-use crate::mesh::label::Path;
+use crate::{
+    Id,
+    mesh::label::{GroupId, Path},
+};
+
+/// Which routes a search may give.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RouteOptions {
+    /// The fewest links in one.
+    pub min_hops: u16,
+    /// The most.
+    pub max_hops: u16,
+    /// How many routes to look for.
+    pub routes: u8,
+}
+
+impl Default for RouteOptions {
+    fn default() -> Self {
+        Self {
+            min_hops: 1,
+            max_hops: 3,
+            routes: 1,
+        }
+    }
+}
+
+/// What is being looked for.
+pub(crate) struct Query {
+    pub from: Id,
+    pub to: Id,
+    pub options: RouteOptions,
+    /// The paths that the asker already has.
+    pub held: Vec<Path>,
+    /// Relays that have failed the asker.
+    pub avoided: Vec<Id>,
+    /// The asker, if not the app.
+    pub group: Option<GroupId>,
+}
 
 /// The paths that fit and are new: the best, then each time the one that shares least with the rest.
 pub(super) fn rank(mut paths: Vec<Path>, query: &Query) -> Vec<Path> {
-    let Query {
-        options,
-        held,
-        shunned,
-        ..
-    } = query;
-    paths.retain(|path| {
-        (options.min_hops.into()..=options.max_hops.into()).contains(&path.hops.len())
-    });
-    let suspects = |path: &Path| {
-        path.relays()
-            .filter(|relay| shunned.contains(relay))
-            .count()
-    };
+    let (options, held) = (query.options, &query.held);
+    let lengths = usize::from(options.min_hops)..=options.max_hops.into();
+    paths.retain(|path| lengths.contains(&path.hops.len()));
+    let suspects = |path: &Path| path.relays().filter(|r| query.avoided.contains(r)).count();
     let fewest = paths.iter().map(suspects).min();
-    let trusted: Vec<_> = paths
-        .iter()
-        .filter(|path| Some(suspects(path)) == fewest)
-        .collect();
+    let trusted = Vec::from_iter(paths.iter().filter(|path| Some(suspects(path)) == fewest));
 
     // A path that is held already may measure better today, and is still the same path.
-    let beats =
-        |new: &Path, old: &Path| !new.is_same_way(old) && new.metric().clearly_beats(old.metric());
+    let beats = |new: &Path, old: &Path| {
+        !new.has_same_links(old) && new.metric().clearly_beats(old.metric())
+    };
     let improves = |path: &&Path| held.iter().all(|old| beats(path, old));
     let mut ranked = Vec::from_iter(best(&trusted, options.routes > 1).filter(improves).cloned());
     loop {
         let taken = || held.iter().chain(&ranked);
         let new = paths
             .iter()
-            .filter(|path| !taken().any(|other| other.is_same_way(path)));
+            .filter(|path| !taken().any(|other| other.has_same_links(path)));
         let shared = |path: &Path| taken().map(|other| other.overlap(path)).sum::<usize>();
         match new.min_by_key(|path| (suspects(path), shared(path), path.metric())) {
             Some(path) => ranked.push(path.clone()),
@@ -48,15 +72,10 @@ pub(super) fn rank(mut paths: Vec<Path>, query: &Query) -> Vec<Path> {
 fn best<'a>(paths: &[&'a Path], with_spare: bool) -> Option<&'a Path> {
     let cheapest = paths.iter().map(|path| path.metric()).min()?;
     let crowding = |path: &Path| {
-        paths
-            .iter()
-            .filter(|_| with_spare)
-            .map(|other| other.overlap(path))
-            .min()
+        let others = paths.iter().filter(|_| with_spare);
+        others.map(|other| other.overlap(path)).min()
     };
-    let contenders = paths
-        .iter()
-        .copied()
-        .filter(|path| !cheapest.clearly_beats(path.metric()));
+    let about_as_cheap = |path: &&Path| !cheapest.clearly_beats(path.metric());
+    let contenders = paths.iter().copied().filter(about_as_cheap);
     contenders.min_by_key(|path| (crowding(path), path.metric()))
 }

@@ -10,9 +10,10 @@ use crate::{
     },
 };
 
-/// A dialler that has sent something and heard nothing asks after this long, plus two round trips.
+/// A dialler that has sent something and heard nothing sends a keep-alive after this long, plus two
+/// round trips.
 const ASK_AFTER: Duration = Duration::from_secs(1);
-/// It gives the route up after this many such waits, or twice as many on a slow path.
+/// The dialler gives the route up after this many such waits, or twice as many on a slow path.
 const ASKS: u32 = 4;
 
 pub(super) struct Member {
@@ -23,7 +24,7 @@ pub(super) struct Member {
     pub path: Option<Path>,
     keep_alive: Duration,
     sent: Time,
-    /// When the last of that was a keep-alive.
+    /// When a keep-alive was last sent.
     asked: Time,
     heard: Time,
     /// When the dialler first sent something since it last heard anything.
@@ -32,7 +33,7 @@ pub(super) struct Member {
 
 pub(super) enum Need {
     KeepAlive,
-    Burial,
+    Abandonment,
 }
 
 impl Member {
@@ -55,6 +56,10 @@ impl Member {
         }
     }
 
+    pub fn labels(&self) -> [RouteId; 2] {
+        [self.forward, self.consume]
+    }
+
     pub fn sent(&mut self, now: Time, kind: PacketKind) {
         self.sent = now;
         if kind == PacketKind::KEEP_ALIVE {
@@ -69,23 +74,21 @@ impl Member {
         (self.heard, self.unanswered) = (now, None);
     }
 
-    /// What it will need next if nothing more is heard, and when.
+    /// What the route needs next if nothing more is heard, and when.
     ///
-    /// Relays report a link that fails. The asking is for one that drops packets and says nothing.
+    /// Relays report a link that fails. Keep-alives catch a relay that drops packets in silence.
     pub fn next(&self) -> (Time, Need) {
         let wait = ASK_AFTER + (self.metric.rtt() * 2).min(ASK_AFTER * 3);
-        let (mut ask, mut bury) = (
-            self.sent + self.keep_alive / 2,
-            self.heard + self.keep_alive,
-        );
+        let mut ask = self.sent + self.keep_alive / 2;
+        let mut give_up = self.heard + self.keep_alive;
         if let Some(since) = self.unanswered {
             ask = ask.min(since.max(self.asked) + wait);
-            bury = bury.min(since + wait * ASKS * if self.metric.slow { 2 } else { 1 });
+            give_up = give_up.min(since + wait * ASKS * if self.metric.slow { 2 } else { 1 });
         }
-        if ask < bury {
+        if ask < give_up {
             (ask, Need::KeepAlive)
         } else {
-            (bury, Need::Burial)
+            (give_up, Need::Abandonment)
         }
     }
 }

@@ -8,12 +8,15 @@ use std::{
 
 use rand::RngExt;
 
-use super::{Call, FailureCode, RulePair, SetupPacket};
+use super::serve::pass_on;
 use crate::{
     Id, Time,
     mesh::{
-        Metric, Router,
-        label::{Action, GroupId, NextHop, Route, RouteId, Rule, TransportId, table::Session},
+        Metric,
+        label::{
+            Action, FailureCode, GroupId, NextHop, Path, Route, RouteId, Rule, RulePair,
+            SetupMessage, SetupPacket, Switch, TransportId, table::SetupId,
+        },
         pace::Throttle,
     },
     wire,
@@ -24,14 +27,12 @@ const MAX_TRIPS: Duration = Duration::from_secs(5);
 const FAST_STEP: Duration = Duration::from_secs(1);
 const SLOW_STEP: Duration = Duration::from_secs(4);
 
-/// How a request ended.
-pub(in crate::mesh::label) struct Outcome {
-    /// `RoutesCreated` or `Failure`.
-    pub packet: SetupPacket,
-    /// The dialler's own rules for each route that was created.
-    pub rules: Vec<[Rule; 2]>,
-    /// The node at which it failed.
-    pub culprit: Option<Id>,
+/// How a group's request ended.
+pub(crate) enum Outcome {
+    /// These routes stand. Each comes with the dialler's own two rules.
+    Created(GroupId, Vec<(Path, [Rule; 2])>),
+    /// The request failed at this node, and has been rolled back.
+    Failed(GroupId, FailureCode, Id),
 }
 
 #[derive(Clone, Copy)]
@@ -43,8 +44,9 @@ enum Step {
 
 /// A node on one or more of the routes.
 #[derive(Default)]
-struct Party {
-    way: Vec<TransportId>,
+struct Participant {
+    /// The source route from the dialler.
+    links: Vec<TransportId>,
     /// Two for each route through it.
     labels_needed: u8,
     labels: Vec<RouteId>,
@@ -53,45 +55,39 @@ struct Party {
 
 struct Setup {
     group: GroupId,
-    session: Session,
+    id: SetupId,
     routes: Vec<Route>,
     /// The dialler's own node too.
-    parties: BTreeMap<Id, Party>,
+    participants: BTreeMap<Id, Participant>,
     step: Step,
     awaited: BTreeSet<Id>,
     due: Time,
 }
 
 #[derive(Default)]
-pub(in crate::mesh::label) struct Setups {
+pub(crate) struct Setups {
     /// At most one for each group.
     open: BTreeMap<u64, Setup>,
     timer: Throttle,
 }
 
-impl Setups {
-    pub fn deadline(&self) -> Option<Time> {
-        self.timer.deadline()
-    }
-}
-
 impl Setup {
-    fn new(group: GroupId, session: Session, routes: Vec<Route>) -> Self {
-        let mut parties = BTreeMap::<_, Party>::new();
+    fn new(group: GroupId, id: SetupId, routes: Vec<Route>) -> Self {
+        let mut participants = BTreeMap::<_, Participant>::new();
         for Route { path, .. } in &routes {
             for (depth, node) in path.nodes().enumerate() {
-                let way = || Party {
-                    way: path.transports().take(depth).collect(),
-                    ..Party::default()
+                let new = || Participant {
+                    links: path.transports().take(depth).collect(),
+                    ..Participant::default()
                 };
-                parties.entry(node).or_insert_with(way).labels_needed += 2;
+                participants.entry(node).or_insert_with(new).labels_needed += 2;
             }
         }
         Self {
             group,
-            session,
+            id,
             routes,
-            parties,
+            participants,
             step: Step::Reserve,
             awaited: BTreeSet::new(),
             due: Time::ZERO,
@@ -100,15 +96,10 @@ impl Setup {
 
     /// Works out every node's rules from the labels that they have reserved.
     fn write_rules(&mut self) -> Option<()> {
-        for &Route {
-            descriptor,
-            ref path,
-            keep_alive,
-            resumes,
-        } in &self.routes
-        {
+        for route in &self.routes {
+            let (descriptor, path) = (route.descriptor, &route.path);
             let mut take = |node| {
-                let labels = &mut self.parties.get_mut(&node)?.labels;
+                let labels = &mut self.participants.get_mut(&node)?.labels;
                 Some([labels.pop()?, labels.pop()?])
             };
             let labels: Vec<_> = path.nodes().map(&mut take).collect::<Option<_>>()?;
@@ -138,202 +129,161 @@ impl Setup {
                     ],
                 };
                 let rules = pair.map(|(key, action)| Rule {
-                    keep_alive,
+                    keep_alive: route.keep_alive,
                     key,
                     action,
                 });
-                self.parties.get_mut(&node)?.rules.push(RulePair {
+                self.participants.get_mut(&node)?.rules.push(RulePair {
                     rules,
                     metric: path.metric(),
-                    resumes,
+                    resumes: route.resumes,
                 });
             }
         }
         Some(())
     }
 
-    fn patience(&self) -> Duration {
+    fn step_timeout(&self) -> Duration {
         let of = |path: Metric| {
             (path.rtt() * 4).min(MAX_TRIPS) + if path.slow { SLOW_STEP } else { FAST_STEP }
         };
-        self.routes
-            .iter()
-            .map(|route| of(route.path.metric()))
-            .max()
-            .unwrap_or_default()
+        let timeouts = self.routes.iter().map(|route| of(route.path.metric()));
+        timeouts.max().unwrap_or_default()
+    }
+
+    /// A request to each other node that `packet` has something for. There are none if the dialling
+    /// user has been removed meanwhile.
+    fn messages(
+        &self,
+        switch: &Switch,
+        packet: impl Fn(Id, &Participant) -> Option<SetupPacket>,
+    ) -> Vec<SetupMessage> {
+        let (key, request) = (switch.cx.users.get(&self.id.dialler), self.id.request);
+        let message = |(&node, it): (&Id, &Participant)| {
+            let packet = packet(node, it).filter(|_| node != switch.cx.id)?;
+            Some(SetupMessage::new(key?, request, node, &it.links, &packet))
+        };
+        self.participants.iter().filter_map(message).collect()
+    }
+
+    /// Installs the dialler's own rules, which is the last step.
+    fn finish(self, switch: &mut Switch) -> Outcome {
+        let us = switch.cx.id;
+        let own = self.participants.get(&us).into_iter();
+        let pairs: Vec<_> = own.flat_map(|own| &own.rules).map(|it| it.rules).collect();
+        if let Err(code) = pairs.iter().try_for_each(|&it| switch.install(self.id, it)) {
+            return self.roll_back(switch, us, code);
+        }
+        let paths = self.routes.into_iter().map(|route| route.path);
+        Outcome::Created(self.group, paths.zip(pairs).collect())
+    }
+
+    fn roll_back(self, switch: &mut Switch, culprit: Id, code: FailureCode) -> Outcome {
+        tracing::debug!(?culprit, %code, "a route setup failed");
+        switch.table.undo(self.id);
+        for message in self.messages(switch, |_, _| Some(FailureCode::ROLLED_BACK.into())) {
+            // A node that cannot be told lets its labels expire.
+            _ = pass_on(switch, message);
+        }
+        Outcome::Failed(self.group, code, culprit)
     }
 }
 
-impl Router {
-    /// Takes a group's `CreateRoutes`. The [`Outcome`] goes back to the group.
-    pub(in crate::mesh::label) fn set_up(&mut self, group: GroupId, packet: SetupPacket) {
-        let SetupPacket::CreateRoutes(routes) = packet else {
-            return;
+impl Setups {
+    /// Starts to set up a group's routes, if there are any.
+    pub fn start(
+        &mut self,
+        switch: &mut Switch,
+        group: GroupId,
+        routes: Vec<Route>,
+    ) -> Option<Outcome> {
+        let id = SetupId {
+            dialler: routes.first()?.descriptor.source,
+            request: switch.cx.rng.random(),
         };
-        let Some(dialler) = routes.first().map(|route| route.descriptor.source) else {
-            return;
-        };
-        let session = Session {
-            dialler,
-            request: self.cx.rng.random(),
-        };
-        let mut setup = Setup::new(group, session, routes);
-        let Some(own) = setup.parties.get_mut(&self.cx.id) else {
-            return;
-        };
-        match self
-            .labels
-            .table
-            .reserve_keys(&mut self.cx, session, None, own.labels_needed.into())
-        {
+        let (us, mut setup) = (switch.cx.id, Setup::new(group, id, routes));
+        let own = setup.participants.get_mut(&us)?;
+        let count = own.labels_needed.into();
+        match switch.table.reserve_keys(switch.cx, id, None, count) {
             Ok(labels) => own.labels = labels,
-            Err(code) => return self.roll_back(setup, self.cx.id, code),
+            Err(code) => return Some(setup.roll_back(switch, us, code)),
         }
-        self.begin(setup, Step::Reserve);
+        self.begin(switch, setup, Step::Reserve)
     }
 
-    pub(in crate::mesh::label) fn tick_setups(&mut self) {
-        let (now, setups) = (self.cx.now, &mut self.labels.setups);
-        if !setups.timer.fire(now, Duration::ZERO) {
-            return;
-        }
-        for (_, setup) in std::mem::take(&mut setups.open) {
-            // Of the nodes that are silent, the nearest is the likeliest to be at fault.
-            let silent = setup
-                .parties
-                .iter()
-                .filter(|(node, _)| setup.awaited.contains(node));
-            match silent
-                .min_by_key(|(_, party)| party.way.len())
-                .filter(|_| setup.due <= now)
-            {
-                Some((&culprit, _)) => self.roll_back(setup, culprit, FailureCode::TIMED_OUT),
-                None => self.await_answers(setup),
-            }
-        }
-    }
-
-    pub(super) fn on_setup_answer(&mut self, call: &Call) {
-        let Some(mut setup) = self.labels.setups.open.remove(&call.request) else {
-            return;
+    pub fn handle_answer(&mut self, switch: &mut Switch, answer: &SetupMessage) -> Option<Outcome> {
+        let (node, mut setup) = (answer.node, self.open.remove(&answer.request)?);
+        let Some(participant) = setup.participants.get_mut(&node) else {
+            return self.advance(switch, setup);
         };
-        let Some(party) = setup.parties.get_mut(&call.node) else {
-            return self.await_answers(setup);
-        };
-        match (wire::decode(&call.packet), setup.step) {
+        match (wire::decode(&answer.packet), setup.step) {
             (Ok(SetupPacket::Failure(code, _)), _) => {
-                return self.roll_back(setup, call.node, code);
+                return Some(setup.roll_back(switch, node, code));
             }
-            _ if !setup.awaited.remove(&call.node) => {}
+            _ if !setup.awaited.remove(&node) => {}
             (Ok(SetupPacket::RouteIdsReserved(labels)), Step::Reserve)
-                if labels.len() == usize::from(party.labels_needed) =>
+                if labels.len() == usize::from(participant.labels_needed) =>
             {
-                party.labels = labels;
+                participant.labels = labels;
             }
             (Ok(SetupPacket::RulesAdded(_)), Step::Transit | Step::Responder) => {}
-            _ => return self.roll_back(setup, call.node, FailureCode::INVALID),
+            _ => return Some(setup.roll_back(switch, node, FailureCode::INVALID)),
         }
-        self.await_answers(setup);
+        self.advance(switch, setup)
     }
 
-    fn begin(&mut self, mut setup: Setup, step: Step) {
-        let responder = setup.routes.first().map(|route| route.path.end());
-        let mut calls = Vec::new();
-        for (&node, party) in setup
-            .parties
-            .iter()
-            .filter(|&(&node, _)| node != self.cx.id)
-        {
-            let packet = match (step, Some(node) == responder) {
-                (Step::Reserve, _) => SetupPacket::ReserveRouteIds(party.labels_needed),
-                (Step::Transit, false) | (Step::Responder, true) => {
-                    SetupPacket::AddRules(party.rules.clone())
-                }
-                _ => continue,
-            };
-            calls.extend(self.call(setup.session, node, party, &packet));
-        }
-        setup.awaited = calls.iter().map(|call| call.node).collect();
-        (setup.step, setup.due) = (step, self.cx.now + setup.patience());
-        // A call with no first link fails at once, so the setup must be there to hear of it.
-        let request = setup.session.request;
-        self.await_answers(setup);
-        for call in calls {
-            if self.labels.setups.open.contains_key(&request) {
-                self.on_call(None, call);
+    pub fn poll_timeout(&self) -> Option<Time> {
+        self.timer.deadline()
+    }
+
+    /// The requests to pass to [`Self::handle_timeout`].
+    pub fn due(&mut self, now: Time) -> Vec<u64> {
+        self.timer.fire_for(now, &self.open)
+    }
+
+    pub fn handle_timeout(&mut self, switch: &mut Switch, request: u64) -> Option<Outcome> {
+        let setup = self.open.remove(&request)?;
+        // Of the nodes that are silent, the nearest is the likeliest to be at fault.
+        let distance = |node: &&Id| setup.participants.get(node).map(|it| it.links.len());
+        match setup.awaited.iter().min_by_key(distance) {
+            Some(&culprit) if setup.due <= switch.cx.now => {
+                Some(setup.roll_back(switch, culprit, FailureCode::TIMED_OUT))
             }
+            _ => self.advance(switch, setup),
         }
     }
 
-    /// Puts a setup back to wait, or moves it on if everyone has answered.
-    fn await_answers(&mut self, mut setup: Setup) {
+    fn begin(&mut self, switch: &mut Switch, mut setup: Setup, step: Step) -> Option<Outcome> {
+        let responder = setup.routes.first().map(|route| route.path.end());
+        let messages = setup.messages(switch, |node, it| match (step, Some(node) == responder) {
+            (Step::Reserve, _) => Some(SetupPacket::ReserveRouteIds(it.labels_needed)),
+            (Step::Transit, false) | (Step::Responder, true) => {
+                Some(SetupPacket::AddRules(it.rules.clone()))
+            }
+            _ => None,
+        });
+        setup.awaited = messages.iter().map(|message| message.node).collect();
+        (setup.step, setup.due) = (step, switch.cx.now + setup.step_timeout());
+        match messages.into_iter().try_for_each(|it| pass_on(switch, it)) {
+            Ok(()) => self.advance(switch, setup),
+            Err(code) => Some(setup.roll_back(switch, switch.cx.id, code)),
+        }
+    }
+
+    /// Moves a setup on if everyone has answered, or else puts it back to wait.
+    fn advance(&mut self, switch: &mut Switch, mut setup: Setup) -> Option<Outcome> {
         match setup.step {
             _ if !setup.awaited.is_empty() => {
-                self.labels.setups.timer.request(setup.due);
-                self.labels.setups.open.insert(setup.session.request, setup);
+                self.timer.request(setup.due);
+                self.open.insert(setup.id.request, setup);
+                None
             }
             Step::Reserve => match setup.write_rules() {
-                Some(()) => self.begin(setup, Step::Transit),
-                None => self.roll_back(setup, self.cx.id, FailureCode::INVALID),
+                Some(()) => self.begin(switch, setup, Step::Transit),
+                None => Some(setup.roll_back(switch, switch.cx.id, FailureCode::INVALID)),
             },
-            Step::Transit => self.begin(setup, Step::Responder),
-            Step::Responder => self.finish(setup),
+            Step::Transit => self.begin(switch, setup, Step::Responder),
+            Step::Responder => Some(setup.finish(switch)),
         }
-    }
-
-    fn finish(&mut self, setup: Setup) {
-        let own = setup
-            .parties
-            .get(&self.cx.id)
-            .into_iter()
-            .flat_map(|own| &own.rules);
-        let rules: Vec<_> = own.map(|pair| pair.rules).collect();
-        if let Err(code) = rules
-            .iter()
-            .try_for_each(|&pair| self.bind(setup.session, pair))
-        {
-            return self.roll_back(setup, self.cx.id, code);
-        }
-        let outcome = Outcome {
-            packet: SetupPacket::RoutesCreated(setup.routes),
-            rules,
-            culprit: None,
-        };
-        self.on_setup_outcome(setup.group, outcome);
-    }
-
-    fn roll_back(&mut self, setup: Setup, culprit: Id, code: FailureCode) {
-        tracing::debug!(?culprit, %code, "a route setup failed");
-        self.undo(setup.session);
-        let us = self.cx.id;
-        for (&node, party) in setup.parties.iter().filter(|&(&node, _)| node != us) {
-            let call = self.call(setup.session, node, party, &FailureCode::ROLLED_BACK.into());
-            call.into_iter().for_each(|call| self.on_call(None, call));
-        }
-        self.on_setup_outcome(
-            setup.group,
-            Outcome {
-                packet: code.into(),
-                rules: Vec::new(),
-                culprit: Some(culprit),
-            },
-        );
-    }
-
-    /// `None` if the dialling user has been removed meanwhile.
-    fn call(
-        &self,
-        session: Session,
-        node: Id,
-        party: &Party,
-        packet: &SetupPacket,
-    ) -> Option<Call> {
-        Some(Call::new(
-            self.cx.users.get(&session.dialler)?,
-            session.request,
-            node,
-            &party.way,
-            packet,
-        ))
     }
 }

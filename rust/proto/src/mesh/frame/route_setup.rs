@@ -5,12 +5,13 @@ use std::fmt;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
+use super::{
+    path::Route,
+    rule::{RouteId, Rule, TransportId},
+};
 use crate::{
     Id,
-    mesh::{
-        Metric,
-        label::{Route, RouteId, Rule, TransportId},
-    },
+    mesh::Metric,
     sign::{Keypair, Signable, Signature, Verifier},
     wire,
 };
@@ -65,8 +66,8 @@ pub struct RulePair {
     pub resumes: bool,
 }
 
-/// The seven packets of route setup. A dialler is its own setup node, so the first two pass
-/// between a route group and the setup that works for it, and never cross a link.
+/// The seven packets of route setup. A dialler is its own setup node, so the first two never
+/// cross a link, and only hold their numbers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum SetupPacket {
     /// Set these routes up.
@@ -91,14 +92,14 @@ impl From<FailureCode> for SetupPacket {
     }
 }
 
-/// A setup packet on its way between a dialler and one node, along links that it lists.
+/// A setup packet between a dialler and one node, with the source route that it follows.
 ///
-/// All that a request has to say to a node, whatever the number of routes, goes one way.
+/// A request reaches each node by one source route, however many of its routes cross that node.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Call {
+pub struct SetupMessage {
     /// The links still to cross, the next one last.
     pub ahead: Vec<TransportId>,
-    /// The links crossed, which are an answer's way back.
+    /// The links crossed, which an answer retraces.
     pub behind: Vec<TransportId>,
     /// The user that is dialling.
     pub dialler: Id,
@@ -108,7 +109,7 @@ pub struct Call {
     pub node: Id,
     /// An encoded [`SetupPacket`].
     pub packet: Bytes,
-    /// The dialler's, over the last three. An answer has none.
+    /// The dialler's signature over `request`, `node` and `packet`. An answer has none.
     pub signature: Option<Signature>,
 }
 
@@ -119,18 +120,18 @@ impl Signable for Asks<'_> {
     const DOMAIN: &'static str = "route setup";
 }
 
-impl Call {
-    /// A dialler's call to the `node` at the end of `way`.
+impl SetupMessage {
+    /// A dialler's request to the `node` at the end of `links`.
     pub fn new(
         dialler: &Keypair,
         request: u64,
         node: Id,
-        way: &[TransportId],
+        links: &[TransportId],
         packet: &SetupPacket,
     ) -> Self {
         let packet = Bytes::from(wire::encode(packet));
         Self {
-            ahead: way.iter().rev().copied().collect(),
+            ahead: links.iter().rev().copied().collect(),
             behind: Vec::new(),
             dialler: dialler.id(),
             request,
@@ -140,7 +141,7 @@ impl Call {
         }
     }
 
-    /// The answer of `node`, which is where the call has got to.
+    /// The answer of `node`, which is as far as the request has come.
     #[must_use]
     pub fn answer(self, node: Id, packet: &SetupPacket) -> Self {
         let packet = wire::encode(packet).into();
@@ -154,7 +155,7 @@ impl Call {
         }
     }
 
-    pub(super) fn is_signed(&self, verifier: &dyn Verifier) -> bool {
+    pub(crate) fn is_signed(&self, verifier: &dyn Verifier) -> bool {
         let asks = Asks(self.request, self.node, &self.packet);
         self.signature
             .is_some_and(|signature| verifier.verify(self.dialler, &asks, &signature))

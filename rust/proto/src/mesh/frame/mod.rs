@@ -1,19 +1,36 @@
-//! The frames that neighbours exchange.
+//! The frames that neighbours exchange, and everything in them: the wire format, with no state.
+
+pub(super) mod announcement;
+pub(super) mod coordinates;
+pub(super) mod hello;
+mod kind;
+pub(super) mod label_packet;
+pub(super) mod location;
+pub mod packet;
+pub(super) mod path;
+pub(super) mod propagation;
+pub(super) mod route_setup;
+pub(super) mod rule;
+pub(super) mod scout;
+pub(super) mod snake;
+pub(super) mod updates;
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{
-    Hello,
-    directory::Deposit,
-    label::{Call, LabelPacket, RouteId},
+use self::{
+    announcement::{Announcement, Withdrawal},
+    hello::Hello,
+    label_packet::LabelPacket,
+    location::Deposit,
     packet::{HOP_LIMIT, Packet},
+    route_setup::SetupMessage,
+    rule::RouteId,
     scout::Scout,
     snake::{Agreement, Bootstrap, PathName, Watermark},
-    tables::{Request, Slot, Update},
-    tree::{Announcement, Withdrawal},
+    updates::{Request, Slot, Update},
 };
 use crate::{
     Lane,
@@ -39,9 +56,9 @@ pub enum Frame {
     Packet(Packet),
     /// Something for everyone, which the layer above checks and passes on.
     Flood(Bytes),
-    /// The sender's way from the root.
+    /// The sender's path from the root.
     Announcement(Announcement),
-    /// The sender has no way from a root for now.
+    /// The sender has no path from a root for now.
     Retraction,
     /// The root has gone.
     Withdrawal(Withdrawal),
@@ -61,9 +78,9 @@ pub enum Frame {
     Label(LabelPacket),
     /// The sender has no rule for this label.
     NoRule(RouteId),
-    /// A step of route setup.
-    Call(Call),
-    /// Seeks a user by every way at once.
+    /// A step in setting up a label-switched route.
+    RouteSetup(SetupMessage),
+    /// Seeks a user by every path at once.
     Scout(Scout),
 }
 
@@ -83,36 +100,12 @@ impl<T> Travelling<T> {
     }
 
     /// Counts one more link, unless that would pass the hop limit.
-    pub(super) fn onward(self) -> Option<Self> {
+    pub(crate) fn onward(self) -> Option<Self> {
         (self.hops < HOP_LIMIT).then(|| Self {
             hops: self.hops + 1,
             ..self
         })
     }
-}
-
-pub(super) mod kind {
-    pub const HELLO: u32 = 0;
-    pub const PING: u32 = 1;
-    pub const PONG: u32 = 2;
-    pub const UPDATES: u32 = 3;
-    pub const REQUEST: u32 = 4;
-    pub const PACKET: u32 = 5;
-    pub const FLOOD: u32 = 6;
-    pub const ANNOUNCEMENT: u32 = 7;
-    pub const RETRACTION: u32 = 8;
-    pub const WITHDRAWAL: u32 = 9;
-    pub const BOOTSTRAP: u32 = 10;
-    pub const ACK: u32 = 11;
-    pub const SETUP: u32 = 12;
-    pub const TEARDOWN: u32 = 13;
-    pub const DEPOSIT: u32 = 14;
-    pub const LABEL: u32 = 15;
-    pub const NO_RULE: u32 = 16;
-    pub const CALL: u32 = 17;
-    pub const CLIMB: u32 = 18;
-    pub const RESEND: u32 = 19;
-    pub const SCOUT: u32 = 20;
 }
 
 impl Frame {
@@ -124,18 +117,18 @@ impl Frame {
             | Self::Deposit(..)
             | Self::Scout(_)
             | Self::NoRule(_)
-            | Self::Call(_) => Lane::Message,
+            | Self::RouteSetup(_) => Lane::Message,
             Self::Label(packet) => packet.lane(),
             _ => Lane::Control,
         }
     }
 
-    /// Whether it is traffic, whose sender watches that the link goes on answering.
-    pub(super) fn is_data(&self) -> bool {
-        matches!(self, Self::Packet(_) | Self::Label(_) | Self::Call(_))
+    /// Whether the frame is traffic. A link that carries traffic is watched closely for failure.
+    pub(crate) fn is_data(&self) -> bool {
+        matches!(self, Self::Packet(_) | Self::Label(_) | Self::RouteSetup(_))
     }
 
-    /// Whether these bytes are control that leaves no state behind, so that to lose it costs a retry.
+    /// Whether the bytes are a control frame that may be dropped: its loss only costs a retry.
     pub fn is_passing_control(bytes: &[u8]) -> bool {
         use kind::*;
         let kind = wire::decode(bytes);
@@ -164,7 +157,7 @@ impl Frame {
             Self::Deposit(body, watermark) => wire::encode(&(kind::DEPOSIT, body, watermark)),
             Self::Label(packet) => return packet.frame(),
             Self::NoRule(label) => wire::encode(&(kind::NO_RULE, label)),
-            Self::Call(call) => wire::encode(&(kind::CALL, call)),
+            Self::RouteSetup(message) => wire::encode(&(kind::ROUTE_SETUP, message)),
             Self::Scout(scout) => wire::encode(&(kind::SCOUT, scout)),
         }
         .into()
@@ -193,7 +186,7 @@ impl Frame {
             kind::DEPOSIT => wire::decode(body).map(|(d, mark)| Self::Deposit(d, mark))?,
             kind::LABEL => Self::Label(LabelPacket::from_frame(bytes)?),
             kind::NO_RULE => Self::NoRule(wire::decode(body)?),
-            kind::CALL => Self::Call(wire::decode(body)?),
+            kind::ROUTE_SETUP => Self::RouteSetup(wire::decode(body)?),
             kind::SCOUT => Self::Scout(wire::decode(body)?),
             _ => return Ok(None),
         }))

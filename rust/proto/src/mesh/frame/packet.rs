@@ -3,8 +3,8 @@
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use super::{scout::Way, snake::Watermark, tree::Coordinates};
-use crate::{Id, wire};
+use super::{coordinates::Coordinates, snake::Watermark};
+use crate::{Id, Port, wire};
 
 /// The most links that a packet crosses. It counts up, so a sender cannot ask for more.
 pub const HOP_LIMIT: u16 = crate::limits::HOPS.most as u16;
@@ -50,10 +50,27 @@ pub enum Phase {
     Snake(Option<Watermark>),
     /// By the connection tables.
     Table,
-    /// By key, with the tables ignored, because some node's had just lost an entry.
+    /// By key, with the tables ignored, because some node's tables had just lost the entry.
     SnakeAlone(Option<Watermark>),
     /// By the links that a scout found. Only a sender chooses this, and no other phase follows it.
-    Along(Way),
+    SourceRouted(SourceRoute),
+}
+
+/// A packet's progress along a route that names each link.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct SourceRoute {
+    /// The port to leave each node by, the next one last.
+    pub ahead: Vec<Port>,
+    /// The port that the packet came in by at each node, which is the source route back.
+    pub behind: Vec<Port>,
+}
+
+impl Phase {
+    /// The phase of a packet that is to leave each node by these ports, the first one last.
+    pub(crate) fn source_routed(ahead: Vec<Port>) -> Self {
+        let behind = Vec::new();
+        Self::SourceRouted(SourceRoute { ahead, behind })
+    }
 }
 
 /// A payload with its addresses and the state of its journey.
@@ -93,7 +110,7 @@ impl Packet {
     }
 
     /// The key that its present leg ends at.
-    pub(super) fn target(&self) -> Id {
+    pub(crate) fn target(&self) -> Id {
         match self.leg {
             Leg::ToHost(host) => host,
             Leg::First | Leg::Last => self.to,
@@ -101,7 +118,7 @@ impl Packet {
     }
 
     /// Whether it stays within a frame however its header grows on the way.
-    pub(super) fn fits_a_frame(&self) -> bool {
+    pub(crate) fn fits_a_frame(&self) -> bool {
         self.payload.len() <= wire::MAX_PAYLOAD
     }
 }

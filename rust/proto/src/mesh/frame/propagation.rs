@@ -93,7 +93,7 @@ impl Proof {
     }
 
     /// Whether `user` issued it. A proof already `trusted` may spare checking the signature.
-    pub(super) fn is_authentic(
+    pub(crate) fn is_authentic(
         &self,
         user: Id,
         trusted: Option<&Self>,
@@ -118,7 +118,7 @@ impl Proof {
     }
 
     /// Whether it lies on the same chain as `trusted`.
-    pub(super) fn shares_chain(&self, user: Id, trusted: &Self) -> bool {
+    pub(crate) fn shares_chain(&self, user: Id, trusted: &Self) -> bool {
         let (old, new) = if self.step < trusted.step {
             (self, trusted)
         } else {

@@ -5,16 +5,13 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::Coordinates;
+use super::coordinates::{Coordinates, MAX_DEPTH};
 use crate::{
     Id, Port,
     mesh::Metric,
     sign::{Keypair, Signable, Signature, Verifier},
     wire,
 };
-
-/// The deepest tree whose announcements fit a frame.
-pub(super) const MAX_DEPTH: usize = 512;
 
 /// Names a tree. The greater of two is the one to join.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -47,7 +44,7 @@ impl Signable for Passed {
     const DOMAIN: &'static str = "tree hop";
 }
 
-/// A way from the root to whoever receives it.
+/// A path from the root to whoever receives it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Announcement {
     /// The tree.
@@ -84,19 +81,19 @@ impl Announcement {
     }
 
     /// The keys that signed it, from the root down to the sender.
-    pub(super) fn signers(&self) -> impl Iterator<Item = Id> {
+    pub(crate) fn signers(&self) -> impl Iterator<Item = Id> {
         let keys = std::iter::once(self.root.key).chain(self.hops.iter().map(|hop| hop.to));
         keys.take(self.hops.len())
     }
 
-    /// The place that it gives its holder.
-    pub(super) fn coordinates(&self) -> Coordinates {
+    /// The coordinates that the chain gives its holder.
+    pub(crate) fn coordinates(&self) -> Coordinates {
         Coordinates(self.hops.iter().map(|hop| hop.port).collect())
     }
 
     /// Whether it is a true chain from its root, through `sender`, to `recipient`. What it shares
     /// with a chain that is already `trusted` is not checked again.
-    pub(super) fn is_valid(
+    pub(crate) fn is_valid(
         &self,
         sender: Id,
         recipient: Id,
@@ -108,30 +105,19 @@ impl Announcement {
             && self.signers().last() == Some(sender)
             && self.hops.iter().all(|hop| hop.port != Port(0))
             && self.signers().collect::<BTreeSet<_>>().len() == self.hops.len();
-        let shared = trusted
-            .filter(|trusted| trusted.root == self.root)
-            .map_or(0, |trusted| {
-                self.hops
-                    .iter()
-                    .zip(&trusted.hops)
-                    .take_while(|(a, b)| a == b)
-                    .count()
-            });
+        let trusted = trusted.filter(|trusted| trusted.root == self.root);
+        let shared = trusted.map_or(0, |trusted| {
+            let pairs = self.hops.iter().zip(&trusted.hops);
+            pairs.take_while(|(a, b)| a == b).count()
+        });
         let mut before = self.first_digest();
+        let mut signed_hops = self.signers().zip(&self.hops).enumerate();
         well_formed
-            && self
-                .signers()
-                .zip(&self.hops)
-                .enumerate()
-                .all(|(depth, (signer, hop))| {
-                    let passed = Passed {
-                        before,
-                        port: hop.port,
-                        to: hop.to,
-                    };
-                    before = next_digest(before, hop);
-                    depth < shared || verifier.verify(signer, &passed, &hop.signature)
-                })
+            && signed_hops.all(|(depth, (signer, hop @ &Hop { port, to, .. }))| {
+                let passed = Passed { before, port, to };
+                before = next_digest(before, hop);
+                depth < shared || verifier.verify(signer, &passed, &hop.signature)
+            })
     }
 
     fn first_digest(&self) -> [u8; 32] {
@@ -173,7 +159,7 @@ impl Withdrawal {
         }
     }
 
-    pub(super) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
+    pub(crate) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
         let chain = Announcement {
             hops: vec![self.hop],
             ..Announcement::new(self.root)

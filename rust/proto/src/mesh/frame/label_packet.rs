@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use bytes::{BufMut, Bytes, BytesMut};
 
-use super::RouteId;
-use crate::{Lane, mesh::frame::kind, wire::Malformed};
+use super::{kind, rule::RouteId};
+use crate::{Lane, wire::Malformed};
 
 /// The most bytes of data in one packet.
 pub const MAX_DATA: usize = u16::MAX as usize;
@@ -59,7 +59,7 @@ impl LabelPacket {
         Some(Self(frame.freeze()))
     }
 
-    pub(in crate::mesh) fn from_frame(frame: Bytes) -> Result<Self, Malformed> {
+    pub(crate) fn from_frame(frame: Bytes) -> Result<Self, Malformed> {
         match frame.split_first_chunk::<PAYLOAD>() {
             Some((&[first, .., high, low], payload))
                 if u32::from(first) == kind::LABEL
@@ -71,7 +71,7 @@ impl LabelPacket {
         }
     }
 
-    pub(in crate::mesh) fn frame(&self) -> Bytes {
+    pub(crate) fn frame(&self) -> Bytes {
         self.0.clone()
     }
 
@@ -92,22 +92,19 @@ impl LabelPacket {
         self.0.slice(PAYLOAD..)
     }
 
-    pub(super) fn close_code(&self) -> Option<CloseCode> {
-        let code = self
-            .0
-            .get(PAYLOAD)
-            .map_or(CloseCode::ABANDONED, |&code| CloseCode(code));
-        (self.kind() == PacketKind::CLOSE).then_some(code)
+    pub(crate) fn close_code(&self) -> Option<CloseCode> {
+        let code = self.0.get(PAYLOAD).copied().map(CloseCode);
+        (self.kind() == PacketKind::CLOSE).then(|| code.unwrap_or(CloseCode::ABANDONED))
     }
 
-    pub(super) fn relabel(self, route: RouteId) -> Self {
+    pub(crate) fn relabel(self, route: RouteId) -> Self {
         let mut frame = BytesMut::from(self.0);
         frame[LABEL].copy_from_slice(&route.0.to_be_bytes());
         Self(frame.freeze())
     }
 
-    /// News of a route overtakes its data, except the news that all the data has been sent.
-    pub(in crate::mesh) fn lane(&self) -> Lane {
+    /// Keep-alives and failures overtake a route's data. An orderly close must follow the data.
+    pub(crate) fn lane(&self) -> Lane {
         match (self.kind(), self.close_code()) {
             (PacketKind::KEEP_ALIVE, _) => Lane::Message,
             (_, Some(code)) if code != CloseCode::DONE => Lane::Message,

@@ -1,27 +1,25 @@
-//! A node's place in the tree.
+//! A node's position in the tree.
 
 use serde::{Deserialize, Serialize};
 
-use super::announcement::MAX_DEPTH;
 use crate::Port;
+
+/// The deepest tree whose announcements fit a frame.
+pub(crate) const MAX_DEPTH: usize = 512;
 
 /// The ports on the way down from the root.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Coordinates(pub Vec<Port>);
 
 impl Coordinates {
-    /// The number of tree edges between two places.
+    /// The number of tree edges between two positions.
     pub fn distance(&self, other: &Self) -> usize {
-        let common = self
-            .0
-            .iter()
-            .zip(&other.0)
-            .take_while(|(a, b)| a == b)
-            .count();
+        let pairs = self.0.iter().zip(&other.0);
+        let common = pairs.take_while(|(a, b)| a == b).count();
         self.0.len() + other.0.len() - 2 * common
     }
 
-    /// Whether any tree is deep enough to have this place.
+    /// Whether any tree is deep enough to have these coordinates.
     pub fn is_possible(&self) -> bool {
         self.0.len() <= MAX_DEPTH
     }

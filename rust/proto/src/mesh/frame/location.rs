@@ -8,7 +8,7 @@ use crate::{
 };
 
 /// The most nodes that a record names.
-pub(super) const MAX_HOSTS: usize = 3;
+pub(crate) const MAX_HOSTS: usize = 3;
 
 /// Says which of a user's records is the newer.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -28,7 +28,7 @@ pub struct LocationRecord {
     pub serial: Serial,
     /// The user's own node if that relays, or else the relays next to it.
     pub hosts: Vec<Id>,
-    /// The user's, over the serial and the hosts.
+    /// The user's signature over the serial and the hosts.
     pub signature: Signature,
 }
 
@@ -50,7 +50,7 @@ impl LocationRecord {
         }
     }
 
-    pub(super) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
+    pub(crate) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
         (1..=MAX_HOSTS).contains(&self.hosts.len())
             && verifier.verify(
                 self.user,
@@ -67,4 +67,12 @@ pub struct Deposit {
     pub record: LocationRecord,
     /// The keeper, if this is its spare copy for the node above it.
     pub copied_by: Option<Id>,
+}
+
+impl Deposit {
+    /// A record for its keeper.
+    pub fn new(record: LocationRecord) -> Self {
+        let copied_by = None;
+        Self { record, copied_by }
+    }
 }

@@ -4,11 +4,11 @@ use std::{collections::BTreeSet, time::Duration};
 
 use serde::{Deserialize, Serialize};
 
-use super::{Descriptor, TransportId};
+use super::rule::{Descriptor, TransportId};
 use crate::{Id, mesh::Metric};
 
 /// The most links in a route.
-pub(super) const MAX_HOPS: u16 = 512;
+pub(crate) const MAX_HOPS: u16 = 512;
 
 /// One link of a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub struct Hop {
     pub cost: Metric,
 }
 
-/// A way from one node to another that visits no node twice.
+/// A path from one node to another that visits no node twice.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Path {
     /// The first node.
@@ -43,28 +43,28 @@ impl Path {
             .fold(Metric::default(), |sum, hop| sum.then(hop.cost))
     }
 
-    pub(super) fn starting_at(origin: Id) -> Self {
+    pub(crate) fn starting_at(origin: Id) -> Self {
         Self {
             origin,
             hops: Vec::new(),
         }
     }
 
-    pub(super) fn end(&self) -> Id {
+    pub(crate) fn end(&self) -> Id {
         self.hops.last().map_or(self.origin, |hop| hop.to)
     }
 
     /// The nodes between its ends.
-    pub(super) fn relays(&self) -> impl Iterator<Item = Id> {
+    pub(crate) fn relays(&self) -> impl Iterator<Item = Id> {
         self.hops.iter().rev().skip(1).map(|hop| hop.to)
     }
 
-    pub(super) fn transports(&self) -> impl Iterator<Item = TransportId> {
+    pub(crate) fn transports(&self) -> impl Iterator<Item = TransportId> {
         self.hops.iter().map(|hop| hop.transport)
     }
 
     /// Adds a link. If it leads back to a node on the path, the loop is cut out instead.
-    pub(super) fn push(&mut self, hop: Hop) {
+    pub(crate) fn push(&mut self, hop: Hop) {
         let earlier = self.nodes().position(|node| node == hop.to);
         match earlier {
             Some(visited) => self.hops.truncate(visited),
@@ -73,7 +73,7 @@ impl Path {
     }
 
     /// The same path the other way. Like [`Path::push`], it cuts out any loop.
-    pub(super) fn reversed(&self) -> Self {
+    pub(crate) fn reversed(&self) -> Self {
         let mut back = Self::starting_at(self.end());
         for (hop, to) in self.hops.iter().rev().zip(self.nodes().rev().skip(1)) {
             back.push(Hop { to, ..*hop });
@@ -81,17 +81,17 @@ impl Path {
         back
     }
 
-    pub(super) fn is_same_way(&self, other: &Self) -> bool {
+    pub(crate) fn has_same_links(&self, other: &Self) -> bool {
         self.transports().eq(other.transports())
     }
 
-    /// How many relays and links it shares with another: the ways that both could fail at once.
-    pub(super) fn overlap(&self, other: &Self) -> usize {
+    /// How many relays and links it shares with another. Each is a single point of failure.
+    pub(crate) fn overlap(&self, other: &Self) -> usize {
         shared(self.relays(), other.relays()) + shared(self.transports(), other.transports())
     }
 }
 
-/// Relays write the paths, and may make them all as long as can be, so this must not be quadratic.
+/// Counts common items. This must not be quadratic, because a relay can make every path very long.
 fn shared<T: Ord>(ours: impl Iterator<Item = T>, theirs: impl Iterator<Item = T>) -> usize {
     let theirs: BTreeSet<_> = theirs.collect();
     ours.filter(|it| theirs.contains(it)).count()

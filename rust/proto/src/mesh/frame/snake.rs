@@ -1,10 +1,11 @@
-//! The signed statements by which two nodes agree on a path.
+//! The signed statements by which two nodes agree on a snake path, and the watermark of a frame
+//! that is routed by key.
 
 use serde::{Deserialize, Serialize};
 
+use super::{announcement::Root, coordinates::Coordinates};
 use crate::{
     Id,
-    mesh::tree::{Coordinates, Root},
     sign::{Keypair, Signable, Signature, Verifier},
 };
 
@@ -55,7 +56,7 @@ impl Bootstrap {
         }
     }
 
-    pub(super) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
+    pub(crate) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
         let asks = Asks(self.path, self.root, &self.coordinates);
         verifier.verify(self.path.source, &asks, &self.signature)
     }
@@ -68,9 +69,9 @@ pub struct Agreement {
     pub bootstrap: Bootstrap,
     /// The node at which it ended.
     pub destination: Id,
-    /// That node's place in the request's tree.
+    /// That node's position in the request's tree.
     pub coordinates: Coordinates,
-    /// Covers the whole request, and that place.
+    /// Covers the whole request, and that position.
     pub signature: Signature,
 }
 
@@ -94,10 +95,32 @@ impl Agreement {
     }
 
     /// Whether both ends signed it, and it leads upward.
-    pub(super) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
+    pub(crate) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
         let accepts = Accepts(&self.bootstrap, &self.coordinates);
         self.bootstrap.path.source < self.destination
             && self.bootstrap.is_valid(verifier)
             && verifier.verify(self.destination, &accepts, &self.signature)
     }
+}
+
+/// How a node knows the way to a key, best first. The next hop always knows it at least as well.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Knowledge {
+    /// The key is its own.
+    Own,
+    /// From the connection tables.
+    Table,
+    /// The key is a neighbour, or an ancestor of one, this many links away.
+    Ancestor(u16),
+    /// From this path of the key's.
+    Path(PathId),
+}
+
+/// The best that a frame has been promised so far. It never gets worse, so the frame cannot loop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Watermark {
+    /// The key that the frame is heading for.
+    pub key: Id,
+    /// How well the next node should know the way.
+    pub knowledge: Knowledge,
 }
