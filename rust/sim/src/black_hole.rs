@@ -12,7 +12,7 @@ use hopweave_proto::{
     },
 };
 
-use crate::{Conduct, Rogue};
+use crate::{Behaviour, Rogue};
 
 /// Claims to be at no distance from the root, and from every user whose propagation id it has seen.
 /// It answers pings, signs the tree and lets snake paths be built through it, and drops the rest.
@@ -26,7 +26,7 @@ pub struct BlackHole {
 }
 
 impl BlackHole {
-    /// One that passes scouts on, so that the ways which they find lead into it too.
+    /// One that passes scouts on, so that the source routes which they find lead into it too.
     pub fn cunning() -> Self {
         Self {
             passes_scouts: true,
@@ -75,8 +75,8 @@ impl BlackHole {
     }
 }
 
-impl Conduct for BlackHole {
-    fn hears(&mut self, rogue: &mut Rogue, from: Port, frame: Frame) -> Option<Frame> {
+impl Behaviour for BlackHole {
+    fn inbound(&mut self, rogue: &mut Rogue, from: Port, frame: Frame) -> Option<Frame> {
         match &frame {
             Frame::Hello(..) => {
                 let lies = self.claimed.iter().map(|(&user, (slot, proof))| {
@@ -97,7 +97,7 @@ impl Conduct for BlackHole {
         Some(frame)
     }
 
-    fn says(&mut self, rogue: &mut Rogue, _: Port, mut frame: Frame) -> Option<Frame> {
+    fn outbound(&mut self, rogue: &mut Rogue, _: Port, mut frame: Frame) -> Option<Frame> {
         match &mut frame {
             // Slot 0 is the rogue's own user, and no neighbour has port 0.
             Frame::Updates(updates) => {

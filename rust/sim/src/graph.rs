@@ -31,13 +31,14 @@ impl Graph {
         self.explore(from, &mut vec![false; self.neighbours.len()])
     }
 
-    /// The connected pieces, single nodes included.
+    /// The connected components, single nodes included.
     pub fn components(&self) -> Vec<Vec<usize>> {
         let mut seen = vec![false; self.neighbours.len()];
-        let pieces = (0..seen.len()).map(|node| self.explore(node, &mut seen));
-        let nodes = |piece: Vec<(usize, usize)>| piece.into_iter().map(|(node, _)| node).collect();
-        pieces
-            .filter(|piece| !piece.is_empty())
+        let components = (0..seen.len()).map(|node| self.explore(node, &mut seen));
+        let nodes =
+            |component: Vec<(usize, usize)>| component.into_iter().map(|(node, _)| node).collect();
+        components
+            .filter(|component| !component.is_empty())
             .map(nodes)
             .collect()
     }

@@ -15,4 +15,6 @@ pub use graph::Graph;
 pub use report::{Delivery, Figures, Kind, Report, Stage, Trace};
 pub use scenario::{Experiment, Progress, Scenario, is_converged, run_until_converged};
 pub use topology::{Edge, Topology, TopologyError};
-pub use world::{Conduct, LinkSpec, Message, NodeSpec, Probe, Record, Rogue, TaggedRatchet, World};
+pub use world::{
+    Behaviour, LinkSpec, Message, NodeSpec, Probe, Record, Rogue, TaggedRatchet, World,
+};

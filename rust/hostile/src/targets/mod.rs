@@ -4,9 +4,11 @@ mod folder;
 mod mail;
 mod node;
 mod router;
+mod runtime;
 mod text;
 
 use hopweave::harness;
+use runtime::paused;
 
 use crate::Script;
 
@@ -34,11 +36,4 @@ fn links(input: &[u8]) {
 
 fn bluetooth(input: &[u8]) {
     harness::radio_reports(&Script(input).pieces());
-}
-
-/// Runs a target's nodes in virtual time.
-fn paused<T>(work: impl Future<Output = T>) -> T {
-    let mut runtime = tokio::runtime::Builder::new_current_thread();
-    let runtime = runtime.enable_all().start_paused(true).build();
-    runtime.unwrap().block_on(work)
 }

@@ -12,7 +12,7 @@ use hopweave::{
     link::memory::Medium,
 };
 use hopweave_proto::{
-    Lane, Module, Port, Speed, Time,
+    Lane, Module, PathChoice, Port, Speed, Time,
     mesh::{
         Config, Output, Router,
         label::{DialOptions, GroupEvent, GroupId},
@@ -97,7 +97,7 @@ impl Neighbour {
                         own,
                         victim,
                         tampered(&self.payloads),
-                        hopweave_proto::PathChoice::BEST,
+                        PathChoice::BEST,
                     )
                 }
                 5 => self.router.flood(now, None, tampered(&self.payloads)),

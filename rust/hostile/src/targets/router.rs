@@ -4,7 +4,7 @@ use std::{collections::VecDeque, sync::Arc, time::Duration};
 
 use bytes::Bytes;
 use hopweave_proto::{
-    Id, Module, Port, Speed, Time,
+    Id, Module, PathChoice, Port, Speed, Time,
     mesh::{
         Config, Output, Router,
         frame::Frame,
@@ -67,7 +67,7 @@ pub fn run(input: &[u8]) {
                     from,
                     user(),
                     Bytes::new(),
-                    hopweave_proto::PathChoice::nth(script.byte() % 8),
+                    PathChoice::nth(script.byte() % 8),
                 )
             }
             2 => _ = mesh.routers[node].dial(now, from, user(), 1, DialOptions::default()),

@@ -2,7 +2,7 @@
 //! far and so long. Each test sends the true thing too, to show that nothing else is amiss.
 
 use hopweave_proto::{
-    Id, Port,
+    Id, PathChoice, Port,
     mesh::{
         Metric, Output,
         directory::{Deposit, LocationRecord, Serial},
@@ -104,13 +104,9 @@ fn only_a_user_can_say_where_it_is_in_the_tree() {
         let mut bench = Bench::new();
         let parent = bench.join(&[90, 1]);
         let by_tree = |bench: &mut Bench| {
-            bench.router.send(
-                bench.now,
-                id(US),
-                id(77),
-                "".into(),
-                hopweave_proto::PathChoice::BEST,
-            );
+            bench
+                .router
+                .send(bench.now, id(US), id(77), "".into(), PathChoice::BEST);
             matches!(bench.sent(only!(Packet))[0].1.phase, Phase::Tree(_))
         };
         assert!(!by_tree(&mut bench));
@@ -145,13 +141,9 @@ fn a_replayed_record_does_not_displace_a_newer_one() {
         bench.receive(port, &deposit(record(FAR, FAR, epoch, &[host]), 0));
     }
     bench.forget_sent();
-    bench.router.send(
-        bench.now,
-        id(US),
-        id(FAR),
-        "".into(),
-        hopweave_proto::PathChoice::BEST,
-    );
+    bench
+        .router
+        .send(bench.now, id(US), id(FAR), "".into(), PathChoice::BEST);
     assert_eq!(bench.sent(only!(Packet))[0].1.leg, Leg::ToHost(id(2)));
 }
 

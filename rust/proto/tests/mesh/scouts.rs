@@ -1,7 +1,7 @@
-//! Scouts, and the ways that they find. The sender has rank 7, and seeks rank 70.
+//! Scouts, and the source routes that they find. The sender has rank 7, and seeks rank 70.
 
 use hopweave_proto::{
-    Port,
+    PathChoice, Port,
     limits::SCOUT_HOPS,
     mesh::{
         frame::Frame,
@@ -44,11 +44,11 @@ impl Bench {
             id(US),
             id(to),
             "mail".into(),
-            hopweave_proto::PathChoice::nth(attempt),
+            PathChoice::nth(attempt),
         );
     }
 
-    /// The scouted way that an odd attempt takes, if it takes one.
+    /// The source route that an odd attempt takes, if it takes one.
     fn way_to(&mut self, to: usize) -> Option<(Port, Phase)> {
         self.retry(to, 1);
         let (port, packet) = self.sent(only!(Packet)).pop()?;

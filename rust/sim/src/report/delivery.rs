@@ -5,7 +5,6 @@ use std::time::Duration;
 use hopweave_proto::Time;
 use serde::Serialize;
 
-use super::mean;
 use crate::{Message, World};
 
 /// How messages between honest nodes fared among rogues.
@@ -47,4 +46,9 @@ impl Delivery {
             slowest_s: times.last().map(Duration::as_secs_f64),
         }
     }
+}
+
+pub(super) fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
+    let (sum, count) = values.fold((0.0, 0u32), |(sum, count), value| (sum + value, count + 1));
+    (count > 0).then(|| sum / f64::from(count))
 }

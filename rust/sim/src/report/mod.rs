@@ -5,6 +5,7 @@ mod html;
 mod picture;
 
 pub use delivery::Delivery;
+use delivery::mean;
 pub(crate) use picture::Picture;
 use serde::Serialize;
 use serde_json::{Value, json};
@@ -203,9 +204,4 @@ impl Figures {
         rows.extend(measured.map(|(label, value)| (label.into(), or_none(value))));
         rows
     }
-}
-
-fn mean(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let (sum, count) = values.fold((0.0, 0u32), |(sum, count), value| (sum + value, count + 1));
-    (count > 0).then(|| sum / f64::from(count))
 }

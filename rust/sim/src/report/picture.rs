@@ -14,20 +14,18 @@ pub(crate) struct Picture {
 }
 
 impl Picture {
-    /// Nodes with no `positions` of their own are laid out by their place in the tree.
+    /// Nodes with no `positions` of their own are laid out by their position in the tree.
     pub fn of(world: &World, positions: Option<Vec<[f64; 2]>>) -> Self {
         let (mut tree, mut roots, mut stopped) = (Vec::new(), Vec::new(), Vec::new());
         for node in 0..world.node_count() {
-            match world
-                .router(node)
-                .map(|router| router.position().map(|place| place.parent))
-            {
-                Some(Some(Some(port))) => {
-                    tree.extend(world.neighbour(node, port).map(|up| [node, up]))
-                }
-                Some(Some(None)) => roots.push(node),
-                Some(None) => {}
-                None => stopped.push(node),
+            let Some(router) = world.router(node) else {
+                stopped.push(node);
+                continue;
+            };
+            match router.position().map(|position| position.parent) {
+                Some(Some(port)) => tree.extend(world.neighbour(node, port).map(|up| [node, up])),
+                Some(None) => roots.push(node),
+                None => {}
             }
         }
         let positions = positions.unwrap_or_else(|| radial(world.node_count(), &tree, &roots));

@@ -9,13 +9,13 @@ const STEP: Duration = Duration::from_millis(100);
 const STEADY: Duration = Duration::from_secs(3);
 const GIVE_UP: Duration = Duration::from_secs(180);
 
-/// Whether, in each connected piece of the relaying nodes, all have the highest key as their root
+/// Whether, in each connected component of the relaying nodes, all have the highest key as their root
 /// and their true neighbours in key order as their neighbours in the snake, by paths that work.
 pub fn is_converged(world: &World) -> bool {
     let relays = |nodes: &[usize; 2]| nodes.iter().all(|&node| world.relays(node));
     let graph = Graph::new(world.node_count(), world.live_links().filter(relays));
-    graph.components().into_iter().all(|piece| {
-        let members = piece.into_iter().filter(|&node| world.relays(node));
+    graph.components().into_iter().all(|component| {
+        let members = component.into_iter().filter(|&node| world.relays(node));
         let mut members: Vec<_> = members
             .filter_map(|node| Some((world.id(node), node, world.router(node)?)))
             .collect();
@@ -25,7 +25,8 @@ pub fn is_converged(world: &World) -> bool {
             .iter()
             .enumerate()
             .all(|(rank, &(_, node, router))| {
-                router.position().map(|place| place.chain.root.key) == id_at(members.len() - 1)
+                router.position().map(|position| position.chain.root.key)
+                    == id_at(members.len() - 1)
                     && router.ascending() == id_at(rank + 1)
                     && router.descending() == rank.checked_sub(1).and_then(id_at)
                     && !world.trusts_a_dead_link(node)

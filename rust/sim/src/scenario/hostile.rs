@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rand::seq::SliceRandom;
 
-use super::{Experiment, Progress, Run};
+use super::{Experiment, Progress, run::Run};
 use crate::{BlackHole, Delivery, Report};
 
 const ONE_IN: usize = 20;

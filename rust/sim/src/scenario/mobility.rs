@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::{Experiment, Progress, Run};
+use super::{Experiment, Progress, run::Run};
 use crate::{
     Edge, Kind, LinkSpec, Report, Topology,
     topology::{closest_pairs, scatter},
@@ -34,16 +34,12 @@ pub(super) fn run(experiment: &Experiment, progress: &mut dyn FnMut(Progress<'_>
         .collect();
     let mut links: BTreeMap<_, _> = pairs.into_iter().zip(0..).collect();
 
-    let mut run = Run::start(
-        experiment,
-        &Topology {
-            names,
-            edges,
-            positions: None,
-        },
-        1 + MOVES,
-        progress,
-    );
+    let topology = Topology {
+        names,
+        edges,
+        positions: None,
+    };
+    let mut run = Run::start(experiment, &topology, 1 + MOVES, progress);
     run.world.discovery = DISCOVERY;
     run.open_stage("the nodes move", None);
     for step in 0..MOVES {

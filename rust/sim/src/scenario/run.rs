@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use hopweave_proto::PathChoice;
 use rand::{SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use super::{Experiment, Progress, run_until_converged};
@@ -10,8 +11,8 @@ use crate::{
     report::{Figures, Picture},
 };
 
-/// Idle traffic is counted by the cycle at rest. It rises for as long as new propagation ids are first
-/// spreading, and is taken when a cycle costs within this share of the one before.
+/// Idle traffic is measured over one propagation cycle. It rises while the first new ids spread, so
+/// the figure counts only once a cycle costs within `LEVEL` of the one before.
 const CYCLE: Duration = Duration::from_secs(80);
 const LEVEL: f64 = 0.03;
 const MAX_CYCLES: usize = 30;
@@ -89,7 +90,7 @@ impl<'a> Run<'a> {
         self.open_stage(name, Some(took));
     }
 
-    /// Begins a stage. `converged` is `None` for one in which the mesh is given no time to.
+    /// Begins a stage. `converged` is `None` if the stage does not wait for convergence.
     pub fn open_stage(&mut self, name: &'static str, converged: Option<Option<Duration>>) {
         self.meter.stage = name;
         self.stages.push(Stage {
@@ -116,9 +117,9 @@ impl<'a> Run<'a> {
     }
 
     pub fn probe_pairs(&mut self, kind: Kind, pairs: &[(usize, usize, usize)]) {
-        let at_once = match kind {
-            Kind::First => usize::MAX,
-            Kind::Route => self.world.node_count().min(MAX_DIALS),
+        let (at_once, patience) = match kind {
+            Kind::First => (usize::MAX, PROBE_PATIENCE),
+            Kind::Route => (self.world.node_count().min(MAX_DIALS), DIAL_PATIENCE),
         };
         for batch in pairs.chunks(at_once) {
             let first = self.world.probes().len();
@@ -127,18 +128,11 @@ impl<'a> Run<'a> {
                 self.world
                     .drive(from, |router, _| router.forget_coordinates(id));
                 match kind {
-                    Kind::First => self.world.probe(from, id, 0),
+                    Kind::First => self.world.probe(from, id, PathChoice::BEST),
                     Kind::Route => self.world.probe_route(from, to),
                 };
             }
-            self.wait_for_probes(
-                first,
-                if kind == Kind::Route {
-                    DIAL_PATIENCE
-                } else {
-                    PROBE_PATIENCE
-                },
-            );
+            self.wait_for_probes(first, patience);
             for (probe, &(from, to, shortest)) in self.world.probes()[first..].iter().zip(batch) {
                 if let Some(stage) = self.stages.last_mut().filter(|_| kind == Kind::First) {
                     stage.probes += 1;
@@ -192,35 +186,33 @@ impl<'a> Run<'a> {
         for _ in 0..MAX_CYCLES {
             let (before, last): (_, f64) = (sent(&self.world), self.idle.iter().sum());
             self.wait(CYCLE);
-            self.idle = sent(&self.world)
-                .into_iter()
-                .zip(before)
-                .map(rate)
-                .collect();
+            let after = sent(&self.world).into_iter();
+            self.idle = after.zip(before).map(rate).collect();
             if (self.idle.iter().sum::<f64>() - last).abs() <= last * LEVEL {
                 break;
             }
         }
     }
 
-    /// Each is a sender, a recipient and the hops between them. Every such pair is as likely.
+    /// Random connected pairs, all equally likely: a sender, a recipient and the hops between them.
     pub fn pairs(&mut self, count: usize, min_hops: usize) -> Vec<(usize, usize, usize)> {
         let graph = Graph::of(&self.world);
-        let pieces = graph.components();
+        let components = graph.components();
         let mut pairs = Vec::new();
         // The bound is for a graph in which no pair is far enough apart.
         for _ in 0..count.saturating_mul(100) {
-            let weighted =
-                pieces.choose_weighted(&mut self.rng, |piece| piece.len() * (piece.len() - 1));
-            let Some(&from) = weighted.ok().and_then(|piece| piece.choose(&mut self.rng)) else {
+            let weighted = components.choose_weighted(&mut self.rng, |component| {
+                component.len() * (component.len() - 1)
+            });
+            let Some(&from) = weighted
+                .ok()
+                .and_then(|component| component.choose(&mut self.rng))
+            else {
                 break;
             };
             let picked = graph.reach(from)[1..].choose(&mut self.rng).copied();
-            pairs.extend(
-                picked
-                    .filter(|&(_, hops)| hops >= min_hops)
-                    .map(|(to, hops)| (from, to, hops)),
-            );
+            let far_enough = picked.filter(|&(_, hops)| hops >= min_hops);
+            pairs.extend(far_enough.map(|(to, hops)| (from, to, hops)));
             if pairs.len() >= count {
                 break;
             }
@@ -230,16 +222,11 @@ impl<'a> Run<'a> {
 
     fn wait_for_probes(&mut self, first: usize, patience: Duration) {
         let (mut visits, mut moved) = (0, self.world.now());
-        while self.world.probes()[first..]
-            .iter()
-            .any(|probe| !probe.arrived)
-            && self.world.now() - moved < patience
-        {
+        let all_arrived = |world: &World| world.probes()[first..].iter().all(|it| it.arrived);
+        while !all_arrived(&self.world) && self.world.now() - moved < patience {
             self.wait(Duration::from_millis(200));
-            let total = self.world.probes()[first..]
-                .iter()
-                .map(|probe| probe.visited.len())
-                .sum();
+            let probes = self.world.probes()[first..].iter();
+            let total = probes.map(|probe| probe.visited.len()).sum();
             if std::mem::replace(&mut visits, total) != total {
                 moved = self.world.now();
             }

@@ -1,6 +1,9 @@
 //! Edge lists: two node ids a line, as text editors, scripts and spreadsheets save them.
 
-use super::{Draft, TopologyError, checked_delay, checked_name};
+use super::{
+    TopologyError,
+    draft::{Draft, checked_delay, checked_name},
+};
 use crate::LinkSpec;
 
 const SOURCE: &[&str] = &["source", "src", "from", "node1", "fromnodeid", "sourceid"];

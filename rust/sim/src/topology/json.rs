@@ -5,7 +5,10 @@ use std::{num::NonZeroU32, time::Duration};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Draft, TopologyError, checked_delay, checked_name};
+use super::{
+    TopologyError,
+    draft::{Draft, checked_delay, checked_name},
+};
 use crate::LinkSpec;
 
 #[derive(Deserialize)]

@@ -1,50 +1,60 @@
 //! What the library's driver does for a real node: connecting, carrying frames and keeping time.
 
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
 use bytes::Bytes;
 use hopweave_proto::{
-    Lane, Port,
+    Lane, Port, Time,
     mesh::{
-        Output,
+        Output, Router,
         frame::Frame,
-        label::{GroupEvent, PacketKind},
+        label::{GroupEvent, GroupId, PacketKind},
         packet::Protocol,
     },
     wire,
 };
-use rand::RngExt;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::{PROBE, Probe, Record, World, pipe::Pipe};
+use super::{
+    Behaviour, Rogue,
+    link::{End, Link},
+    messages::Messages,
+    node::Node,
+    pipe::Pipe,
+    queue::Queue,
+    verifier::Remembering,
+};
 
-/// One end of a link.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct End {
-    pub link: usize,
-    pub side: usize,
+/// A probe's payload is this and its number. No packet of mail begins so.
+pub(super) const PROBE: u8 = 0;
+
+/// A single packet, followed through the mesh.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Probe {
+    /// The nodes that it has visited, from the sender on.
+    pub visited: Vec<usize>,
+    /// Whether it reached the user that it was sent to.
+    pub arrived: bool,
 }
 
-impl End {
-    fn both(link: usize) -> [Self; 2] {
-        [0, 1].map(|side| Self { link, side })
-    }
-
-    fn other(self) -> Self {
-        Self {
-            side: 1 - self.side,
-            ..self
-        }
-    }
+/// Something that happened while the world was recording.
+#[derive(Clone, Debug)]
+pub enum Record {
+    /// A node sent a frame to another.
+    Sent {
+        /// The sender.
+        from: usize,
+        /// Its neighbour.
+        to: usize,
+        /// The frame.
+        frame: Frame,
+    },
+    /// A node's router gave any other output.
+    Output(usize, Output),
 }
 
-#[derive(Default)]
-pub(super) struct Connection {
-    /// Each side's number for it, while that side believes in it.
-    pub ports: [Option<Port>; 2],
-    /// What each side sends.
-    pipes: [Pipe; 2],
-}
-
-pub(super) enum Event {
-    Tick(usize),
+enum Event {
+    Timeout(usize),
     /// The ends of a link find each other.
     Dial(usize),
     /// An end's rate-limited pipe has room again.
@@ -56,10 +66,65 @@ pub(super) enum Event {
     },
 }
 
+/// The simulation.
+pub struct World {
+    pub(super) now: Time,
+    pub(super) nodes: Vec<Node>,
+    pub(super) links: Vec<Link>,
+    queue: Queue<Event>,
+    pub(super) probes: Vec<Probe>,
+    /// The probe that each node's route group was dialled for.
+    pub(super) dials: BTreeMap<(usize, GroupId), usize>,
+    pub(super) messages: Messages,
+    pub(super) records: Option<Vec<Record>>,
+    pub(super) verifier: Arc<Remembering>,
+    pub(super) rng: StdRng,
+    /// Two nodes that come into range connect after a random time up to this.
+    pub discovery: Duration,
+}
+
 impl World {
-    pub(super) fn handle(&mut self, event: Event) {
+    /// An empty world.
+    pub fn new(seed: u64) -> Self {
+        Self {
+            now: Time::ZERO,
+            nodes: Vec::new(),
+            links: Vec::new(),
+            queue: Queue::new(),
+            probes: Vec::new(),
+            dials: BTreeMap::new(),
+            messages: Messages::default(),
+            records: None,
+            verifier: Arc::default(),
+            rng: StdRng::seed_from_u64(seed),
+            discovery: Duration::from_millis(250),
+        }
+    }
+
+    /// Lets time pass.
+    pub fn run_for(&mut self, span: Duration) {
+        let until = self.now + span;
+        while let Some((at, event)) = self.queue.pop(until) {
+            self.now = at;
+            self.handle(event);
+        }
+        self.now = until;
+    }
+
+    /// Calls a running node's router as its app would, and acts on the outputs.
+    pub fn drive<T>(
+        &mut self,
+        node: usize,
+        call: impl FnOnce(&mut Router, Time) -> T,
+    ) -> Option<T> {
+        let result = call(self.nodes[node].router.as_mut()?, self.now);
+        self.drain_outputs(node);
+        Some(result)
+    }
+
+    fn handle(&mut self, event: Event) {
         match event {
-            Event::Tick(node) if self.nodes[node].wake == Some(self.now) => {
+            Event::Timeout(node) if self.nodes[node].wake == Some(self.now) => {
                 self.nodes[node].wake = None;
                 self.drive(node, |router, now| router.handle_timeout(now));
             }
@@ -77,17 +142,17 @@ impl World {
                 }
             }
             // Overtaken by a later alarm, a cut or a new connection.
-            Event::Tick(_) | Event::Dial(_) | Event::Arrive { .. } => {}
+            Event::Timeout(_) | Event::Dial(_) | Event::Arrive { .. } => {}
         }
     }
 
-    /// Carries out a router's outputs and sets its alarm.
-    pub(super) fn settle(&mut self, node: usize) {
+    /// Acts on all of a node's outputs, and sets its alarm.
+    pub(super) fn drain_outputs(&mut self, node: usize) {
         let mut written = Vec::new();
-        while let Some(output) = self.next_output(node) {
+        while let Some(output) = self.nodes[node].poll_output(self.now, &mut self.messages) {
             if let Output::Transmit { port, lane, frame } = output {
                 let frame =
-                    self.meddle(node, frame, |it, rogue, frame| it.says(rogue, port, frame));
+                    self.intercept(node, frame, |it, me, frame| it.outbound(me, port, frame));
                 written.extend(frame.and_then(|frame| self.write(node, port, lane, frame)));
             } else {
                 self.note(node, output);
@@ -96,31 +161,18 @@ impl World {
         written.into_iter().for_each(|end| self.pump(end));
 
         let state = &mut self.nodes[node];
-        let mail = state.post.as_ref().and_then(|post| post.deadline());
-        if let Some(due) = state.router.as_ref().map(|router| {
-            mail.into_iter()
-                .fold(router.poll_timeout(), Ord::min)
-                .max(self.now)
-        }) && state.wake.is_none_or(|wake| due < wake)
+        if let Some(due) = state.poll_timeout().map(|due| due.max(self.now))
+            && state.wake.is_none_or(|wake| due < wake)
         {
             state.wake = Some(due);
-            self.agenda.push(due, Event::Tick(node));
-        }
-    }
-
-    fn next_output(&mut self, node: usize) -> Option<Output> {
-        loop {
-            let output = self.nodes[node].router.as_mut()?.poll_output();
-            if output.is_some() || !self.flush_post(node) {
-                return output;
-            }
+            self.queue.push(due, Event::Timeout(node));
         }
     }
 
     pub(super) fn dial_soon(&mut self, link: usize) {
         let handshake = self.links[link].spec.delay * 3;
         let search = self.discovery.mul_f64(self.rng.random());
-        self.agenda
+        self.queue
             .push(self.now + search + handshake, Event::Dial(link));
     }
 
@@ -131,18 +183,13 @@ impl World {
         for (node, port) in self.links[link].nodes.into_iter().zip(ports) {
             let Some(port) = port else { continue };
             self.nodes[node].ports.remove(&port);
-            self.tell_post_of_neighbours(node, false);
+            self.nodes[node].handle_neighbours(self.now, false);
             self.drive(node, |router, now| router.handle_disconnect(now, port));
         }
     }
 
     fn dial(&mut self, link: usize) {
-        if self.links[link]
-            .connection
-            .ports
-            .iter()
-            .all(Option::is_some)
-        {
+        if !self.links[link].connection.ports.contains(&None) {
             for end in End::both(link) {
                 let stranded = std::mem::take(&mut self.pipe(end).stranded);
                 self.receive(end.other(), stranded);
@@ -152,49 +199,40 @@ impl World {
         self.hang_up(link);
         let spec = self.links[link].spec.clone();
         for end in End::both(link) {
-            let (node, peer) = (self.node_at(end), self.id(self.node_at(end.other())));
+            let node = self.node_at(end);
+            let peer = self.nodes[self.node_at(end.other())].config.key.id();
             let Some(router) = &mut self.nodes[node].router else {
                 continue;
             };
             let port = router.handle_connect(self.now, peer, spec.module.clone(), spec.delay * 2);
             self.nodes[node].ports.insert(port, end);
             self.links[link].connection.ports[end.side] = Some(port);
-            self.tell_post_of_neighbours(node, true);
-            self.settle(node);
+            self.nodes[node].handle_neighbours(self.now, true);
+            self.drain_outputs(node);
         }
     }
 
-    pub(super) fn write(
-        &mut self,
-        node: usize,
-        port: Port,
-        lane: Lane,
-        frame: Bytes,
-    ) -> Option<End> {
+    fn write(&mut self, node: usize, port: Port, lane: Lane, frame: Bytes) -> Option<End> {
         let end = *self.nodes[node].ports.get(&port)?;
-        let to = self.node_at(end.other());
+        let (from, to) = (node, self.node_at(end.other()));
         if let Some(records) = &mut self.records
             && let Ok(Some(frame)) = Frame::decode(frame.clone())
         {
-            records.push(Record::Sent {
-                from: node,
-                to,
-                frame,
-            });
+            records.push(Record::Sent { from, to, frame });
         }
         let link = &mut self.links[end.link];
         link.connection.pipes[end.side].push(&link.spec, lane, frame);
         Some(end)
     }
 
-    pub(super) fn pump(&mut self, from: End) {
+    fn pump(&mut self, from: End) {
         let link = &mut self.links[from.link];
         let pipe = &mut link.connection.pipes[from.side];
         let Some(burst) = pipe.send(self.now, &link.spec, &mut self.rng) else {
             return;
         };
         if pipe.free_at > self.now {
-            self.agenda.push(pipe.free_at, Event::Free(from));
+            self.queue.push(pipe.free_at, Event::Free(from));
         }
         self.nodes[link.nodes[from.side]].bytes_sent += burst.bytes[0];
         if link.up {
@@ -205,7 +243,7 @@ impl World {
             generation: link.generation,
             frames: burst.frames,
         };
-        self.agenda.push(burst.arrives, arrival);
+        self.queue.push(burst.arrives, arrival);
     }
 
     fn receive(&mut self, at: End, frames: Vec<(Lane, Bytes)>) {
@@ -219,22 +257,51 @@ impl World {
             {
                 probe.visited.push(node);
             }
-            let frame = self.meddle(node, frame, |it, rogue, frame| it.hears(rogue, port, frame));
+            let frame = self.intercept(node, frame, |it, me, frame| it.inbound(me, port, frame));
             if let (Some(router), Some(frame)) = (&mut self.nodes[node].router, frame) {
                 router.handle_frame(self.now, port, frame);
             }
         }
-        self.settle(node);
+        self.drain_outputs(node);
+    }
+
+    /// Lets a rogue's behaviour drop or rewrite a frame, and send others.
+    fn intercept(
+        &mut self,
+        node: usize,
+        bytes: Bytes,
+        act: impl FnOnce(&mut dyn Behaviour, &mut Rogue, Frame) -> Option<Frame>,
+    ) -> Option<Bytes> {
+        let state = &mut self.nodes[node];
+        let Some(behaviour) = &mut state.behaviour else {
+            return Some(bytes);
+        };
+        let mut rogue = Rogue {
+            key: state.config.key.clone(),
+            ports: state.ports.keys().copied().collect(),
+            sent: Vec::new(),
+        };
+        let passed = act(&mut **behaviour, &mut rogue, Frame::decode(bytes).ok()??);
+        for (port, frame) in rogue.sent {
+            self.send_now(node, port, &frame);
+        }
+        Some(passed?.encode())
+    }
+
+    pub(super) fn send_now(&mut self, node: usize, port: Port, frame: &Frame) {
+        if let Some(end) = self.write(node, port, frame.lane(), frame.encode()) {
+            self.pump(end);
+        }
     }
 
     fn note(&mut self, node: usize, output: Output) {
-        self.tell_post(node, &output);
+        self.nodes[node].handle_output(self.now, &output);
         match &output {
             Output::Close(port) => {
                 if let Some(end) = self.nodes[node].ports.remove(port) {
                     self.links[end.link].connection.ports[end.side] = None;
                     self.dial_soon(end.link);
-                    self.tell_post_of_neighbours(node, false);
+                    self.nodes[node].handle_neighbours(self.now, false);
                 }
             }
             Output::Epoch(epoch) => self.nodes[node].config.epoch = *epoch,
@@ -254,7 +321,7 @@ impl World {
             _ => {}
         }
         if let Some(records) = &mut self.records {
-            records.push(Record::Said(node, output));
+            records.push(Record::Output(node, output));
         }
     }
 
@@ -263,6 +330,11 @@ impl World {
             Ok((PROBE, number)) => self.probes.get_mut(number),
             _ => None,
         }
+    }
+
+    pub(super) fn carries(&self, link: &Link) -> bool {
+        let running = |&node: &usize| self.nodes[node].router.is_some();
+        link.up && link.nodes.iter().all(running)
     }
 
     fn node_at(&self, end: End) -> usize {

@@ -1,149 +1,45 @@
 //! A world of routers joined by modelled connections. Nodes and links are named by their index.
 
-mod agenda;
-mod conduct;
+mod behaviour;
 mod engine;
+mod link;
+mod messages;
+mod node;
 mod pipe;
-mod post;
+mod queue;
 mod ratchet;
 mod spec;
 mod verifier;
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
-
-use agenda::Agenda;
+pub use behaviour::{Behaviour, Rogue};
 use bytes::Bytes;
-pub use conduct::{Conduct, Rogue};
-use engine::{Connection, End, Event};
+use engine::PROBE;
+pub use engine::{Probe, Record, World};
 use hopweave_proto::{
-    Id, Port, Time,
+    Id, PathChoice, Port, Time,
     limits::Refusals,
-    mail::{MessageId, Pair},
-    mesh::{
-        Config, Output, Router,
-        frame::Frame,
-        label::{DialOptions, GroupId},
-    },
+    mail::{Content, DEFAULT_LIFETIME, Pair, memory::MemoryStore},
+    mesh::{Config, Router, frame::Frame, label::DialOptions},
     sign::Keypair,
     wire,
 };
-pub use post::Message;
-use post::Post;
-use rand::{RngExt, SeedableRng, rngs::StdRng};
+use link::Link;
+pub use messages::Message;
+use node::Node;
+use rand::RngExt;
 pub use ratchet::TaggedRatchet;
 pub use spec::{LinkSpec, NodeSpec};
-use verifier::Remembering;
-
-/// A probe's payload is this and its number. No packet of mail begins so.
-const PROBE: u8 = 0;
-
-struct Node {
-    config: Config,
-    /// `None` while the node is stopped.
-    router: Option<Router>,
-    post: Option<Post>,
-    /// `None` if it is honest.
-    conduct: Option<Box<dyn Conduct>>,
-    ports: BTreeMap<Port, End>,
-    links: Vec<usize>,
-    /// When the agenda next ticks it.
-    wake: Option<Time>,
-    bytes_sent: u64,
-}
-
-struct Link {
-    nodes: [usize; 2],
-    spec: LinkSpec,
-    up: bool,
-    /// Counts connections, so that a frame sent on an earlier one is known for what it is.
-    generation: u32,
-    connection: Connection,
-}
-
-/// A single packet, followed through the mesh.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Probe {
-    /// The nodes that it has visited, from the sender on.
-    pub visited: Vec<usize>,
-    /// Whether it reached the user that it was sent to.
-    pub arrived: bool,
-}
-
-/// Something that happened while the world was recording.
-#[derive(Clone, Debug)]
-pub enum Record {
-    /// A node sent a frame to another.
-    Sent {
-        /// The sender.
-        from: usize,
-        /// Its neighbour.
-        to: usize,
-        /// The frame.
-        frame: Frame,
-    },
-    /// A node's router said something other than that.
-    Said(usize, Output),
-}
-
-/// The simulation.
-pub struct World {
-    now: Time,
-    nodes: Vec<Node>,
-    links: Vec<Link>,
-    agenda: Agenda<Event>,
-    probes: Vec<Probe>,
-    /// The probe that each node's route group was dialled for.
-    dials: BTreeMap<(usize, GroupId), usize>,
-    messages: Vec<Message>,
-    message_ids: BTreeMap<(Pair, MessageId), usize>,
-    deceptions: usize,
-    records: Option<Vec<Record>>,
-    verifier: Arc<Remembering>,
-    rng: StdRng,
-    /// Two nodes that come into range connect after a random time up to this.
-    pub discovery: Duration,
-}
 
 impl World {
-    /// An empty world.
-    pub fn new(seed: u64) -> Self {
-        Self {
-            now: Time::ZERO,
-            nodes: Vec::new(),
-            links: Vec::new(),
-            agenda: Agenda::new(),
-            probes: Vec::new(),
-            dials: BTreeMap::new(),
-            messages: Vec::new(),
-            message_ids: BTreeMap::new(),
-            deceptions: 0,
-            records: None,
-            verifier: Arc::default(),
-            rng: StdRng::seed_from_u64(seed),
-            discovery: Duration::from_millis(250),
-        }
-    }
-
     /// The virtual time.
     pub fn now(&self) -> Time {
         self.now
     }
 
-    /// Lets time pass.
-    pub fn run_for(&mut self, span: Duration) {
-        let until = self.now + span;
-        while let Some((at, event)) = self.agenda.pop(until) {
-            self.now = at;
-            self.handle(event);
-        }
-        self.now = until;
-    }
-
     /// Starts a new node.
     pub fn add_node(&mut self, spec: NodeSpec) -> usize {
-        let key = spec
-            .key
-            .unwrap_or_else(|| Keypair::from_seed(&self.rng.random()));
+        let random = || Keypair::from_seed(&self.rng.random());
+        let key = spec.key.unwrap_or_else(random);
         let config = Config {
             relay: spec.relay,
             power: spec.power,
@@ -156,8 +52,8 @@ impl World {
         self.nodes.push(Node {
             config,
             router: None,
-            post: None,
-            conduct: None,
+            mail: None,
+            behaviour: None,
             ports,
             links,
             wake: None,
@@ -183,10 +79,10 @@ impl World {
         config.epoch += 1;
         config.seed = self.rng.random();
         self.nodes[node].router = Some(Router::new(self.now, config.clone()));
-        if let Some(post) = self.nodes[node].post.take() {
-            self.open_post(node, post.into_store());
+        if let Some(mail) = self.nodes[node].mail.take() {
+            self.nodes[node].open_mail(self.now, mail.into_store(), &mut self.rng);
         }
-        self.settle(node);
+        self.drain_outputs(node);
         for link in self.nodes[node].links.clone() {
             self.dial_soon(link);
         }
@@ -201,13 +97,12 @@ impl World {
     /// Brings two nodes into range of each other.
     pub fn add_link(&mut self, a: usize, b: usize, spec: LinkSpec) -> usize {
         let link = self.links.len();
-        let connection = Connection::default();
         self.links.push(Link {
             nodes: [a, b],
             spec,
             up: true,
             generation: 0,
-            connection,
+            connection: Default::default(),
         });
         self.nodes[a].links.push(link);
         self.nodes[b].links.push(link);
@@ -240,10 +135,8 @@ impl World {
 
     /// The pairs of running nodes that a working link joins.
     pub fn live_links(&self) -> impl Iterator<Item = [usize; 2]> {
-        self.links
-            .iter()
-            .filter(|link| self.carries(link))
-            .map(|link| link.nodes)
+        let live = self.links.iter().filter(|link| self.carries(link));
+        live.map(|link| link.nodes)
     }
 
     /// How many nodes there are, running or not.
@@ -273,27 +166,14 @@ impl World {
         ports.iter().any(|(&port, end)| {
             let link = &self.links[end.link];
             let dead = !link.up || link.connection.ports.contains(&None);
-            dead && router
-                .iter()
-                .flat_map(Router::neighbours)
-                .any(|n| n.port == port)
+            let mut trusted = router.iter().flat_map(Router::neighbours);
+            dead && trusted.any(|n| n.port == port)
         })
     }
 
     /// A node's router, if it is running.
     pub fn router(&self, node: usize) -> Option<&Router> {
         self.nodes[node].router.as_ref()
-    }
-
-    /// Calls a running node's router as its app would, and carries out what follows.
-    pub fn drive<T>(
-        &mut self,
-        node: usize,
-        call: impl FnOnce(&mut Router, Time) -> T,
-    ) -> Option<T> {
-        let result = call(self.nodes[node].router.as_mut()?, self.now);
-        self.settle(node);
-        Some(result)
     }
 
     /// What a node's limits have turned away.
@@ -306,18 +186,12 @@ impl World {
         self.nodes[node].bytes_sent
     }
 
-    /// Sends one packet to a user, and returns the number of its [`Probe`].
-    pub fn probe(&mut self, from: usize, to: Id, attempt: u8) -> usize {
+    /// Sends one packet to a user by the chosen path, and returns the number of its [`Probe`].
+    pub fn probe(&mut self, from: usize, to: Id, choice: PathChoice) -> usize {
         let number = self.new_probe(from);
         let payload = Bytes::from(wire::encode(&(PROBE, number)));
         self.drive(from, |router, now| {
-            router.send(
-                now,
-                router.id(),
-                to,
-                payload,
-                hopweave_proto::PathChoice::nth(attempt),
-            )
+            router.send(now, router.id(), to, payload, choice)
         });
         number
     }
@@ -344,6 +218,66 @@ impl World {
         &self.probes
     }
 
+    /// Queues a message, and returns its number. A node runs mail from the first that concerns it.
+    pub fn write_to(&mut self, from: usize, to: usize, body: impl Into<Bytes>) -> usize {
+        for node in [from, to] {
+            if self.nodes[node].mail.is_none() {
+                self.nodes[node].open_mail(self.now, MemoryStore::default(), &mut self.rng);
+            }
+        }
+        let (number, body) = (self.messages.all.len(), body.into());
+        let pair = Pair {
+            user: self.id(from),
+            peer: self.id(to),
+        };
+        let content = Content {
+            body: body.clone(),
+            ..Content::default()
+        };
+        let mail = self.nodes[from].mail(self.now);
+        let id = mail.and_then(|mail| mail.send(pair, content, DEFAULT_LIFETIME).ok());
+        let numbered = id.map(|id| ((pair, id), number));
+        self.messages.numbers.extend(numbered);
+        self.messages.all.push(Message {
+            from,
+            to,
+            body,
+            sent: self.now,
+            arrived: None,
+            confirmed: None,
+        });
+        self.drain_outputs(from);
+        number
+    }
+
+    /// Every message written so far, by number.
+    pub fn messages(&self) -> &[Message] {
+        &self.messages.all
+    }
+
+    /// How often a node has stored what nobody wrote to it, stored a message twice, or taken one to
+    /// be delivered that was not.
+    pub fn deceptions(&self) -> usize {
+        self.messages.deceptions
+    }
+
+    /// Makes a node a rogue from now on.
+    pub fn corrupt(&mut self, node: usize, behaviour: impl Behaviour + 'static) {
+        self.nodes[node].behaviour = Some(Box::new(behaviour));
+    }
+
+    /// Whether a node is no rogue.
+    pub fn is_honest(&self, node: usize) -> bool {
+        self.nodes[node].behaviour.is_none()
+    }
+
+    /// Has a node send all its neighbours a frame, behind its router's back.
+    pub fn inject(&mut self, node: usize, frame: &Frame) {
+        for port in Vec::from_iter(self.nodes[node].ports.keys().copied()) {
+            self.send_now(node, port, frame);
+        }
+    }
+
     /// Returns what has happened since the last call. Nothing is recorded before the first.
     pub fn take_records(&mut self) -> Vec<Record> {
         self.records.replace(Vec::new()).unwrap_or_default()
@@ -355,13 +289,5 @@ impl World {
             arrived: false,
         });
         self.probes.len() - 1
-    }
-
-    fn carries(&self, link: &Link) -> bool {
-        link.up
-            && link
-                .nodes
-                .iter()
-                .all(|&node| self.nodes[node].router.is_some())
     }
 }

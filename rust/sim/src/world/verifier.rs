@@ -12,7 +12,7 @@ use hopweave_proto::{
 };
 use sha2::{Digest, Sha256};
 
-/// Remembers the real verdict on each (signer, signature, statement).
+/// Remembers the real result for each (signer, signature, statement).
 #[derive(Default)]
 pub(super) struct Remembering(Mutex<HashMap<[u8; 32], bool>>);
 
@@ -20,8 +20,8 @@ impl Verifier for Remembering {
     fn check(&self, signer: Id, bytes: &[u8], signature: &Signature) -> bool {
         let question =
             Sha256::new_with_prefix(wire::encode(&(signer, signature))).chain_update(bytes);
-        let mut verdicts = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        *verdicts
+        let mut results = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        *results
             .entry(question.finalize().into())
             .or_insert_with(|| Strict.check(signer, bytes, signature))
     }

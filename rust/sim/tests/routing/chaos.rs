@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use hopweave_proto::{
-    Id,
+    Id, PathChoice,
     mesh::{
         Output,
         frame::Frame,
@@ -196,7 +196,8 @@ impl Chaos {
         let (nodes, users) = (self.world.node_count(), self.users());
         for from in 0..nodes {
             let (_, to) = users[(from * 7 + round) % users.len()];
-            self.world.probe(from, to, (round % 3) as u8);
+            self.world
+                .probe(from, to, PathChoice::nth((round % 3) as u8));
             self.world.run_for(millis(pause) / nodes as u32);
         }
     }
@@ -206,7 +207,7 @@ impl Chaos {
         let mut arrivals = Vec::new();
         for record in self.world.take_records() {
             match record {
-                Record::Said(node, Output::Group(group, event)) => match event {
+                Record::Output(node, Output::Group(group, event)) => match event {
                     GroupEvent::Opened { .. } => {
                         self.open.insert((node, group));
                         self.opened.insert((node, group));
@@ -257,7 +258,7 @@ impl Chaos {
         for (number, (to, user)) in self.users().into_iter().enumerate() {
             let mut senders = (0..nodes).map(|n| (number * 5 + 1 + n) % nodes);
             if let Some(from) = senders.find(|&from| self.joined(from, to)) {
-                self.world.probe(from, user, 0);
+                self.world.probe(from, user, PathChoice::BEST);
             }
         }
         self.world.run_for(secs(10));

@@ -1,7 +1,7 @@
 //! Reaching users beyond the vicinity: the snake, the tree and location records.
 
 use hopweave_proto::{
-    Id,
+    Id, PathChoice,
     mesh::{
         Output,
         frame::Frame,
@@ -41,7 +41,7 @@ fn reaches_from_everywhere(world: &mut World, user: Id) -> bool {
         .collect::<Vec<_>>()
     {
         world.drive(from, |router, _| router.forget_coordinates(user));
-        world.probe(from, user, 0);
+        world.probe(from, user, PathChoice::BEST);
     }
     world.run_for(secs(1));
     world.probes()[first..].iter().all(|probe| probe.arrived)
@@ -97,7 +97,10 @@ fn stale_coordinates_fall_back_to_the_snake_and_are_replaced() {
 fn a_packet_for_nobody_is_delivered_to_nobody() {
     let mut world = far_mesh(3, &grid(4));
     for byte in [0, 0x80, 0xff] {
-        assert_eq!(world.trace_to(0, Id::from_bytes([byte; 32]), 0), None);
+        assert_eq!(
+            world.trace_to(0, Id::from_bytes([byte; 32]), PathChoice::BEST),
+            None
+        );
     }
     assert!(world.probes().iter().all(|probe| probe.visited.len() < 16));
 }
@@ -165,7 +168,7 @@ fn a_phone_with_the_highest_key_between_two_servers_is_reachable_and_carries_no_
         let phone = world.id(4);
         assert!(reaches_from_everywhere(&mut world, phone));
         for to in [0, 8].map(|node| world.id(node)) {
-            assert!((0..3).any(|attempt| world.trace_to(4, to, attempt).is_some()));
+            assert!((0..3).any(|n| world.trace_to(4, to, PathChoice::nth(n)).is_some()));
         }
         assert_eq!(world.trace(3, 5).is_some(), servers_are_joined);
         assert!(world.probes().iter().all(|p| {
@@ -257,7 +260,12 @@ fn a_keeper_that_restarts_before_anyone_misses_it_gets_its_records_back() {
         world.run_for(secs(70));
         world.start(4);
         world.run_for(secs(10));
-        assert!(world.trace_to(8, key(user).id(), 0).is_some(), "{user}");
+        assert!(
+            world
+                .trace_to(8, key(user).id(), PathChoice::BEST)
+                .is_some(),
+            "{user}"
+        );
     }
 }
 
@@ -272,5 +280,5 @@ fn the_holder_of_a_spare_record_hands_it_back_to_a_keeper_that_it_never_lost_sig
     world.run_for(secs(70));
     world.start(4);
     world.run_for(secs(10));
-    assert!(world.trace_to(8, key(5).id(), 0).is_some());
+    assert!(world.trace_to(8, key(5).id(), PathChoice::BEST).is_some());
 }

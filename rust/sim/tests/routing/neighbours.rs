@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 use hopweave_proto::{
-    PowerProfile,
+    PathChoice, PowerProfile,
     mesh::{Output, PingError, frame::Frame},
 };
 use hopweave_sim::{LinkSpec, NodeSpec, Record, World};
@@ -163,7 +163,7 @@ fn a_silent_relay_is_routed_round_within_a_second_and_disconnected_only_later() 
 fn the_end_that_only_listens_routes_round_a_silent_relay_within_a_second_too() {
     for seed in 0..10 {
         let mut world = mesh_of(seed, with_power(&[PowerProfile::Low; 3]), &plain(&line(3)));
-        world.probe(0, world.id(2), 0);
+        world.probe(0, world.id(2), PathChoice::BEST);
         world.run_for(millis(20));
         world.stop(1);
         world.run_for(secs(1));
@@ -212,13 +212,7 @@ fn routing_control_gets_through_a_saturated_link() {
     for _ in 0..1_200 {
         let payload = Bytes::from(vec![0xff; 4_000]);
         world.drive(0, |router, now| {
-            router.send(
-                now,
-                router.id(),
-                to,
-                payload,
-                hopweave_proto::PathChoice::BEST,
-            )
+            router.send(now, router.id(), to, payload, PathChoice::BEST)
         });
         world.run_for(millis(100));
         assert!(world.route(0, 2).is_some() && world.route(2, 0).is_some());

@@ -114,8 +114,8 @@ impl Line {
                     frame: Frame::Label(p),
                     ..
                 } if p.kind() == PacketKind::DATA => senders.push(from),
-                Record::Said(node, Output::Group(_, GroupEvent::Data(_))) => arrived = node == to,
-                Record::Said(_, Output::Group(_, GroupEvent::Closed(why))) => panic!("{why:?}"),
+                Record::Output(node, Output::Group(_, GroupEvent::Data(_))) => arrived = node == to,
+                Record::Output(_, Output::Group(_, GroupEvent::Closed(why))) => panic!("{why:?}"),
                 _ => {}
             }
         }
@@ -207,7 +207,7 @@ fn setup_reserves_everywhere_then_adds_transit_rules_then_the_responders_with_on
                     );
                     calls.push((call.packet[0], call.node == world.id(8), call));
                 }
-                Record::Said(node, Output::Group(_, GroupEvent::Opened { .. })) => {
+                Record::Output(node, Output::Group(_, GroupEvent::Opened { .. })) => {
                     opened.push(node)
                 }
                 _ => {}

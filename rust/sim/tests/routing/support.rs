@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use hopweave_proto::{
-    Id,
+    Id, PathChoice,
     mesh::{Output, Route},
     sign::Keypair,
 };
@@ -54,7 +54,7 @@ pub fn line(nodes: usize) -> Vec<(usize, usize)> {
 
 pub trait Inspect {
     /// Sends one packet, waits a second, and gives its path if it arrived.
-    fn trace_to(&mut self, from: usize, to: Id, attempt: u8) -> Option<Vec<usize>>;
+    fn trace_to(&mut self, from: usize, to: Id, choice: PathChoice) -> Option<Vec<usize>>;
     fn trace(&mut self, from: usize, to: usize) -> Option<Vec<usize>>;
     /// The table route in use.
     fn route(&self, from: usize, to: usize) -> Option<Route>;
@@ -63,15 +63,15 @@ pub trait Inspect {
 }
 
 impl Inspect for World {
-    fn trace_to(&mut self, from: usize, to: Id, attempt: u8) -> Option<Vec<usize>> {
-        let probe = self.probe(from, to, attempt);
+    fn trace_to(&mut self, from: usize, to: Id, choice: PathChoice) -> Option<Vec<usize>> {
+        let probe = self.probe(from, to, choice);
         self.run_for(secs(1));
         let probe = &self.probes()[probe];
         probe.arrived.then(|| probe.visited.clone())
     }
 
     fn trace(&mut self, from: usize, to: usize) -> Option<Vec<usize>> {
-        self.trace_to(from, self.id(to), 0)
+        self.trace_to(from, self.id(to), PathChoice::BEST)
     }
 
     fn route(&self, from: usize, to: usize) -> Option<Route> {
@@ -83,7 +83,7 @@ impl Inspect for World {
 
     fn outputs(&mut self) -> Vec<(usize, Output)> {
         let said = |record| match record {
-            Record::Said(node, output) => Some((node, output)),
+            Record::Output(node, output) => Some((node, output)),
             Record::Sent { .. } => None,
         };
         self.take_records().into_iter().filter_map(said).collect()

@@ -1,6 +1,7 @@
 //! qaul's routing, with its corrections, across whole meshes.
 
 use hopweave_proto::{
+    PathChoice,
     mesh::{Output, frame::Frame, tables::Update},
     sign::Keypair,
 };
@@ -73,7 +74,7 @@ fn five_clients_round_one_relay_never_see_a_route_blink() {
     }
     for record in world.take_records() {
         match record {
-            Record::Said(_, output) => panic!("{output:?}"),
+            Record::Output(_, output) => panic!("{output:?}"),
             Record::Sent {
                 frame: Frame::Updates(updates),
                 ..
@@ -180,10 +181,13 @@ fn a_user_added_after_start_is_reachable_until_removed() {
     for _ in 0..2 {
         world.drive(3, |router, now| router.host(now, user.clone()));
         world.run_for(secs(1));
-        assert_eq!(world.trace_to(0, user.id(), 0), Some(vec![0, 1, 2, 3]));
+        assert_eq!(
+            world.trace_to(0, user.id(), PathChoice::BEST),
+            Some(vec![0, 1, 2, 3])
+        );
         world.run_for(secs(30));
         world.drive(3, |router, now| router.unhost(now, user.id()));
-        assert_eq!(world.trace_to(0, user.id(), 0), None);
+        assert_eq!(world.trace_to(0, user.id(), PathChoice::BEST), None);
     }
 }
 
@@ -202,7 +206,7 @@ fn later_attempts_try_other_first_hops() {
     let mut world = mesh(13, &[(0, 1), (0, 2), (0, 3), (1, 4), (2, 4), (3, 4)]);
     let to = world.id(4);
     let mut relays: Vec<_> = (0..3)
-        .map(|n| world.trace_to(0, to, n).unwrap()[1])
+        .map(|n| world.trace_to(0, to, PathChoice::nth(n)).unwrap()[1])
         .collect();
     relays.sort_unstable();
     assert_eq!(relays, [1, 2, 3]);

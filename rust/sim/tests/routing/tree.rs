@@ -1,20 +1,20 @@
 //! The spanning tree across whole meshes.
 
 use hopweave_proto::{
-    Port,
+    PathChoice, Port,
     mesh::{frame::Frame, tree::Position},
 };
 use hopweave_sim::{LinkSpec, NodeSpec, Record, Topology, World, is_converged};
 
 use crate::support::*;
 
-fn place(world: &World, node: usize) -> Position {
+fn position(world: &World, node: usize) -> Position {
     world.router(node).unwrap().position().unwrap().clone()
 }
 
-fn places(world: &World) -> Vec<Vec<Port>> {
+fn positions(world: &World) -> Vec<Vec<Port>> {
     (0..world.node_count())
-        .map(|node| place(world, node).coordinates.0)
+        .map(|node| position(world, node).coordinates.0)
         .collect()
 }
 
@@ -57,8 +57,8 @@ fn a_mesh_that_is_cut_far_from_the_root_elects_its_own_and_then_rejoins() {
         world.cut(bridge);
         converge(&mut world);
         assert_ne!(
-            place(&world, firsts[0]).chain.root.key,
-            place(&world, firsts[1]).chain.root.key
+            position(&world, firsts[0]).chain.root.key,
+            position(&world, firsts[1]).chain.root.key
         );
         world.mend(bridge);
     }
@@ -75,7 +75,7 @@ fn a_flapping_link_beside_the_root_costs_two_distant_neighbours_nothing() {
             50 => world.mend(0),
             _ => {}
         }
-        world.probe(5, to, 0);
+        world.probe(5, to, PathChoice::BEST);
         world.run_for(millis(100));
     }
     assert!(
@@ -98,42 +98,42 @@ fn losing_one_link_of_a_live_root_does_not_unseat_it() {
             },
         );
         let mut world = mesh_of(3, nodes, &plain(&ring));
-        let before = place(&world, 0).chain.root;
+        let before = position(&world, 0).chain.root;
         world.unplug(0);
         for _ in 0..100 {
             world.run_for(millis(100));
-            let places = (0..6).filter_map(|node| world.router(node).unwrap().position());
+            let positions = (0..6).filter_map(|node| world.router(node).unwrap().position());
             assert!(
-                places
+                positions
                     .into_iter()
-                    .all(|place| place.chain.root.key == before.key)
+                    .all(|position| position.chain.root.key == before.key)
             );
         }
         assert!(is_converged(&world));
         // With no tables to show that the root lives, it is withdrawn, and answers.
-        assert_eq!(place(&world, 1).chain.root > before, refreshed);
+        assert_eq!(position(&world, 1).chain.root > before, refreshed);
     }
 }
 
 #[test]
 fn the_root_raises_its_sequence_under_traffic_and_the_tree_stands_and_nothing_is_lost() {
     let mut world = far_mesh(4, &grid(4));
-    let (before, sequence) = (places(&world), place(&world, 0).chain.root.sequence);
+    let (before, sequence) = (positions(&world), position(&world, 0).chain.root.sequence);
     let elapsed = world.now() - Default::default();
     world.run_for(secs(30 * 60 - 2) - elapsed);
-    assert_eq!(place(&world, 0).chain.root.sequence, sequence);
+    assert_eq!(position(&world, 0).chain.root.sequence, sequence);
     for step in 0..3_000 {
         let (from, to) = (step % 16, world.id(step / 16 % 16));
         // Odd rounds take the snake, and even ones the tree.
         if step / 256 % 2 == 1 {
             world.drive(from, |router, _| router.forget_coordinates(to));
         }
-        world.probe(from, to, 0);
+        world.probe(from, to, PathChoice::BEST);
         world.run_for(millis(5));
     }
     world.run_for(secs(1));
-    assert!(place(&world, 0).chain.root.sequence > sequence);
-    assert_eq!(places(&world), before);
+    assert!(position(&world, 0).chain.root.sequence > sequence);
+    assert_eq!(positions(&world), before);
     assert!(world.probes().iter().all(|probe| probe.arrived));
     assert_no_orphans(&world);
 }
@@ -148,7 +148,9 @@ fn a_root_that_is_restored_from_a_backup_outdoes_its_old_sequence() {
     }
     world.restore(root);
     converge(&mut world);
-    assert!((0..9).all(|node| place(&world, node).chain.root == place(&world, root).chain.root));
+    assert!(
+        (0..9).all(|node| position(&world, node).chain.root == position(&world, root).chain.root)
+    );
 }
 
 #[test]
@@ -156,7 +158,7 @@ fn the_tree_avoids_ble() {
     let mut links = plain(&line(4));
     links.push((0, 3, LinkSpec::ble()));
     let world = mesh_of(6, ranked(&[9, 1, 2, 3], far()), &links);
-    assert_eq!(place(&world, 3).coordinates.0.len(), 3);
+    assert_eq!(position(&world, 3).coordinates.0.len(), 3);
 }
 
 #[test]

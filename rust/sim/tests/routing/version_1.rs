@@ -8,7 +8,7 @@ use std::{
 
 use bytes::Bytes;
 use hopweave_proto::{
-    Id, Time,
+    Id, PathChoice, Time,
     mesh::{
         Config, Output, Router,
         frame::Frame,
@@ -150,7 +150,11 @@ fn new_routers_believe_the_recording_and_skip_frames_of_later_releases_between()
             router.handle_frame(now, port, frame);
             now = now + millis(1);
             router.handle_timeout(now);
-            roots.extend(router.position().map(|place| (node, place.chain.root.key)));
+            roots.extend(
+                router
+                    .position()
+                    .map(|position| (node, position.chain.root.key)),
+            );
             while let Some(output) = router.poll_output() {
                 match output {
                     Output::Close(_) => panic!("{node} could not read what {from} sent"),
@@ -198,20 +202,14 @@ fn record_the_frames() {
     let [from, to] = [5, 1].map(|node| key(node).id());
     for attempt in 0..8 {
         world.drive(5, |router, now| {
-            router.send(
-                now,
-                from,
-                to,
-                "hello".into(),
-                hopweave_proto::PathChoice::nth(attempt),
-            )
+            router.send(now, from, to, "hello".into(), PathChoice::nth(attempt))
         });
         world.run_for(millis(300));
     }
     world.drive(5, |router, now| router.ping(now, from, to));
     world.drive(5, |router, now| router.flood(now, None, "news".into()));
     world.probe_route(1, 5);
-    world.probe(5, key(0).id(), 0);
+    world.probe(5, key(0).id(), PathChoice::BEST);
     world.run_for(secs(2));
 
     // One dial is refused, and the other's group stays open until its routes need keeping alive.
@@ -235,7 +233,7 @@ fn record_the_frames() {
         .into_iter()
         .filter_map(|record| match record {
             Record::Sent { from, to, frame } => Some((from, to, frame)),
-            Record::Said(..) => None,
+            Record::Output(..) => None,
         });
     // A mesh this small and this healthy has no cause for these.
     let rare = [Frame::NoRule(RouteId(7)), Frame::Resend(vec![1])].map(|frame| (1, 3, frame));

@@ -1,25 +1,28 @@
 use hopweave_proto::Port;
-use hopweave_sim::{BlackHole, Conduct, Experiment, Rogue, Scenario, Topology};
+use hopweave_sim::{Behaviour, BlackHole, Experiment, Rogue, Scenario, Topology};
 
 use super::*;
 
 /// Takes its honest part in routing, and passes on nothing.
 struct Dropper;
 
-impl Conduct for Dropper {
-    fn hears(&mut self, _: &mut Rogue, _: Port, frame: Frame) -> Option<Frame> {
+impl Behaviour for Dropper {
+    fn inbound(&mut self, _: &mut Rogue, _: Port, frame: Frame) -> Option<Frame> {
         (!matches!(frame, Frame::Packet(_) | Frame::Scout(_))).then_some(frame)
     }
 }
 
 /// Neither end has a choice of first hop, and the short way between them is through the rogue.
-fn assert_mail_takes_the_long_way<C: Conduct + 'static>(conduct: fn() -> C, short_cut: [usize; 2]) {
+fn assert_mail_takes_the_long_way<C: Behaviour + 'static>(
+    behaviour: fn() -> C,
+    short_cut: [usize; 2],
+) {
     for seed in 0..4 {
         let mut links = line(8);
         links.extend(short_cut.map(|node| (node, 8)));
         let mut world = World::new(seed);
         (0..9).for_each(|_| _ = world.add_node(NodeSpec::default()));
-        world.corrupt(8, conduct());
+        world.corrupt(8, behaviour());
         for (a, b) in links {
             world.add_link(a, b, LinkSpec::default());
         }

@@ -9,7 +9,7 @@ use hopweave_proto::{
     sign::{Signable, Signature},
     wire,
 };
-use hopweave_sim::{Conduct, Rogue, TaggedRatchet};
+use hopweave_sim::{Behaviour, Rogue, TaggedRatchet};
 use rand::{SeedableRng, rngs::StdRng};
 use serde::Serialize;
 
@@ -38,8 +38,8 @@ struct Forger<F> {
     count: Rc<Cell<usize>>,
 }
 
-impl<F: FnMut(&Rogue, &Packet) -> Option<Packet>> Conduct for Forger<F> {
-    fn hears(&mut self, rogue: &mut Rogue, _: Port, frame: Frame) -> Option<Frame> {
+impl<F: FnMut(&Rogue, &Packet) -> Option<Packet>> Behaviour for Forger<F> {
+    fn inbound(&mut self, rogue: &mut Rogue, _: Port, frame: Frame) -> Option<Frame> {
         let forgery = mail_in(&frame).and_then(|packet| (self.forge)(rogue, packet));
         (self.count).update(|count| count + usize::from(forgery.is_some()));
         Some(forgery.map_or(frame, Frame::Packet))

@@ -43,7 +43,7 @@ fn bystander(world: &mut World, next_to: impl IntoIterator<Item = usize>) -> usi
 fn frames(world: &mut World) -> impl Iterator<Item = (usize, Frame)> + use<> {
     let sent = |record| match record {
         Record::Sent { from, frame, .. } => Some((from, frame)),
-        Record::Said(..) => None,
+        Record::Output(..) => None,
     };
     world.take_records().into_iter().filter_map(sent)
 }

@@ -1,5 +1,5 @@
 use hopweave_proto::{Port, wire};
-use hopweave_sim::{Conduct, Rogue};
+use hopweave_sim::{Behaviour, Rogue};
 
 use super::{
     meddling::{assert_the_route_stands, assert_the_snake_stands},
@@ -15,8 +15,8 @@ struct Replayer {
     withheld: usize,
 }
 
-impl Conduct for Replayer {
-    fn says(&mut self, rogue: &mut Rogue, to: Port, frame: Frame) -> Option<Frame> {
+impl Behaviour for Replayer {
+    fn outbound(&mut self, rogue: &mut Rogue, to: Port, frame: Frame) -> Option<Frame> {
         let Some(packet) = mail_in(&frame) else {
             return Some(frame);
         };

@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, VecDeque};
 use hopweave_proto::Time;
 
 /// Events in order of time, and of scheduling among those at one time.
-pub(super) struct Agenda<E>(BTreeMap<Time, VecDeque<E>>);
+pub(super) struct Queue<E>(BTreeMap<Time, VecDeque<E>>);
 
-impl<E> Agenda<E> {
+impl<E> Queue<E> {
     pub fn new() -> Self {
         Self(BTreeMap::new())
     }
