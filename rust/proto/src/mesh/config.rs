@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::{
-    PowerProfile,
+    Features, PowerProfile,
     limits::Refusals,
     sign::{Keypair, Strict, Verifier},
 };
@@ -18,6 +18,8 @@ pub struct Config {
     /// Whether the node sends scouts, which show the whole mesh whom its users write to. It passes
     /// on and answers other nodes' scouts either way.
     pub scouts: bool,
+    /// What the node tells its neighbours that it understands. Only tests change the default.
+    pub features: Features,
     /// The power profile to start in.
     pub power: PowerProfile,
     /// How many other users to advertise, at most [`Config::MAX_VICINITY`].
@@ -34,6 +36,8 @@ pub struct Config {
 }
 
 impl Config {
+    /// The link features of this release. No flag is assigned yet.
+    pub const FEATURES: Features = Features::NONE;
     /// The vicinity that a node has unless the app chooses another.
     pub const DEFAULT_VICINITY: usize = 128;
     /// The largest vicinity that a neighbour is bound to accept.
@@ -45,6 +49,7 @@ impl Config {
             key,
             relay: true,
             scouts: true,
+            features: Self::FEATURES,
             power: PowerProfile::default(),
             vicinity: Self::DEFAULT_VICINITY,
             epoch: 1,

@@ -16,7 +16,7 @@ use super::{
     tables::Tables,
     tree::Tree,
 };
-use crate::{Id, Module, Port, Time};
+use crate::{Features, Id, Module, Port, Time};
 
 pub(super) struct ControlPlane {
     pub cx: Context,
@@ -34,7 +34,7 @@ impl ControlPlane {
     pub fn new(now: Time, config: &Config) -> Self {
         let cx = Context::new(config, now);
         Self {
-            neighbours: Neighbours::new(Hello::new(config.relay, config.power)),
+            neighbours: Neighbours::new(Hello::new(config.relay, config.power), config.features),
             tables: Tables::new(now, config.vicinity),
             tree: Tree::new(&cx),
             snake: Snake::new(cx.id),
@@ -102,8 +102,14 @@ impl ControlPlane {
         };
         let around = Surroundings::new(tree, tables);
         match frame {
-            Frame::Hello(hello, module) => {
-                neighbours.handle_hello(cx, port, hello, &module);
+            Frame::Hello(hello, module, features) => {
+                neighbours.handle_hello(
+                    cx,
+                    port,
+                    hello,
+                    &module,
+                    features.unwrap_or(Features::NONE),
+                );
                 self.publisher.handle_link_change(cx, neighbours);
             }
             Frame::Ping => neighbours.handle_ping(cx, port),

@@ -77,9 +77,8 @@ impl Locators {
         if let Some((_, known)) = self.known.get_mut(&packet.from)
             && let Ok((locator, signature)) = wire::decode::<(Locator, Signature)>(&packet.payload)
             && locator.1.is_possible()
-            && cx
-                .verifier
-                .verify(packet.from, &StandsAt(&locator), &signature)
+            && let statement = StandsAt(&locator)
+            && cx.verifier.verify(packet.from, &statement, &signature)
         {
             *known = Some(locator);
         }

@@ -76,7 +76,7 @@ impl Bench {
         self.rtts.push((port, rtt));
         self.receive(
             port,
-            &Frame::Hello(Hello::new(true, PowerProfile::Active), module.into()),
+            &Frame::Hello(Hello::new(true, PowerProfile::Active), module.into(), None),
         );
         port
     }

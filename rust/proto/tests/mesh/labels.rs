@@ -367,7 +367,7 @@ fn ends_that_call_a_link_by_different_names_agree_on_its_transport() {
     for (theirs, agreed) in [("a-wire", "a-wire"), ("wire", "lan")] {
         let mut bench = relay();
         let hello = Hello::new(true, PowerProfile::Active);
-        bench.receive(EAST, &Frame::Hello(hello, theirs.into()));
+        bench.receive(EAST, &Frame::Hello(hello, theirs.into(), None));
         let ahead = vec![TransportId::new(id(2), id(US), agreed)];
         bench.receive(
             WEST,

@@ -3,6 +3,7 @@
 #![allow(clippy::panic, clippy::unwrap_used)]
 
 mod bench;
+mod features;
 mod forwarding;
 mod labels;
 mod layouts;

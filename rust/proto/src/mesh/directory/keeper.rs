@@ -144,10 +144,8 @@ impl Keeper {
         self.records
             .values()
             .for_each(|kept| *counts.entry(kept.from).or_default() += 1);
-        let greediest = self
-            .records
-            .iter()
-            .max_by_key(|(_, kept)| (counts[&kept.from], kept.since));
+        let records = self.records.iter();
+        let greediest = records.max_by_key(|(_, kept)| (counts[&kept.from], kept.since));
         if let Some((&user, _)) = greediest {
             self.records.remove(&user);
         }

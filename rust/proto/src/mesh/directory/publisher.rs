@@ -101,9 +101,6 @@ fn hosts(cx: &Context, neighbours: &Neighbours) -> Vec<(Id, Option<Port>)> {
     let mut relays = neighbours.best_links();
     relays.retain(|(_, neighbour)| neighbour.relays());
     relays.sort_by_key(|(_, neighbour)| neighbour.module.speed);
-    relays
-        .into_iter()
-        .take(MAX_HOSTS)
-        .map(|(port, neighbour)| (neighbour.id, Some(port)))
-        .collect()
+    let best = relays.into_iter().take(MAX_HOSTS);
+    best.map(|(port, it)| (it.id, Some(port))).collect()
 }

@@ -82,9 +82,8 @@ impl LabelPacket {
 
     /// Its label.
     pub fn route(&self) -> RouteId {
-        RouteId(u32::from_be_bytes(std::array::from_fn(|i| {
-            self.0[LABEL.start + i]
-        })))
+        let label = std::array::from_fn(|i| self.0[LABEL.start + i]);
+        RouteId(u32::from_be_bytes(label))
     }
 
     /// Its payload.

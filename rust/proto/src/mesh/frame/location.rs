@@ -51,12 +51,9 @@ impl LocationRecord {
     }
 
     pub(crate) fn is_valid(&self, verifier: &dyn Verifier) -> bool {
+        let statement = FoundAt(self.serial, &self.hosts);
         (1..=MAX_HOSTS).contains(&self.hosts.len())
-            && verifier.verify(
-                self.user,
-                &FoundAt(self.serial, &self.hosts),
-                &self.signature,
-            )
+            && verifier.verify(self.user, &statement, &self.signature)
     }
 }
 

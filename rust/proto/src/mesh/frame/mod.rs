@@ -33,15 +33,16 @@ use self::{
     updates::{Request, Slot, Update},
 };
 use crate::{
-    Lane,
+    Features, Lane,
     wire::{self, Malformed},
 };
 
 /// One frame on a connection: a kind, then a body.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Frame {
-    /// The sender's settings, and its name for the link. It comes first, and again on a change.
-    Hello(Hello, Arc<str>),
+    /// The sender's settings, its name for the link, and its feature flags, which release 0.1 does
+    /// not send. A hello comes first, and again on a change.
+    Hello(Hello, Arc<str>, Option<Features>),
     /// Asks for a [`Frame::Pong`].
     Ping,
     /// Answers a [`Frame::Ping`].
@@ -138,7 +139,10 @@ impl Frame {
     /// The frame's bytes.
     pub fn encode(&self) -> Bytes {
         match self {
-            Self::Hello(hello, module) => wire::encode(&(kind::HELLO, hello, module)),
+            Self::Hello(hello, module, None) => wire::encode(&(kind::HELLO, hello, module)),
+            Self::Hello(hello, module, Some(features)) => {
+                wire::encode(&(kind::HELLO, hello, module, features))
+            }
             Self::Ping => wire::encode(&kind::PING),
             Self::Pong => wire::encode(&kind::PONG),
             Self::Updates(updates) => wire::encode(&(kind::UPDATES, updates)),
@@ -167,7 +171,10 @@ impl Frame {
     pub fn decode(bytes: Bytes) -> Result<Option<Self>, Malformed> {
         let (kind, body) = wire::split(&bytes)?;
         Ok(Some(match kind {
-            kind::HELLO => wire::decode(body).map(|(hello, module)| Self::Hello(hello, module))?,
+            kind::HELLO => {
+                let ((hello, module), rest) = wire::split(body)?;
+                Self::Hello(hello, module, wire::decode(rest).ok())
+            }
             kind::PING => Self::Ping,
             kind::PONG => Self::Pong,
             kind::UPDATES => Self::Updates(wire::decode(body)?),

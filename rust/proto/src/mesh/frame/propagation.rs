@@ -104,17 +104,10 @@ impl Proof {
     }
 
     fn verify(&self, user: Id, verifier: &dyn Verifier) -> bool {
-        let Certificate {
-            epoch,
-            relay,
-            signature,
-        } = *self.certificate;
-        let anchor = Anchor {
-            epoch,
-            relay,
-            link: walk(user, self.link, self.step, 0),
-        };
-        verifier.verify(user, &anchor, &signature)
+        let Certificate { epoch, relay, .. } = *self.certificate;
+        let link = walk(user, self.link, self.step, 0);
+        let anchor = Anchor { epoch, relay, link };
+        verifier.verify(user, &anchor, &self.certificate.signature)
     }
 
     /// Whether it lies on the same chain as `trusted`.
@@ -152,10 +145,8 @@ mod tests {
 
     fn issue(epoch: u64, step: u8) -> (Id, Proof) {
         let key = Keypair::from_seed(&[7; 32]);
-        (
-            key.id(),
-            Proof::issue(&key, true, PropagationId { epoch, step }),
-        )
+        let id = PropagationId { epoch, step };
+        (key.id(), Proof::issue(&key, true, id))
     }
 
     #[test]

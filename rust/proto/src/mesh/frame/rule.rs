@@ -32,12 +32,8 @@ pub struct TransportId(pub [u8; 16]);
 impl TransportId {
     /// The id of the link by `module` between two keys, given in either order.
     pub fn new(a: Id, b: Id, module: &str) -> Self {
-        let digest = Sha256::digest(wire::encode(&(
-            "hopweave transport",
-            a.min(b),
-            a.max(b),
-            module,
-        )));
+        let name = ("hopweave transport", a.min(b), a.max(b), module);
+        let digest = Sha256::digest(wire::encode(&name));
         Self(std::array::from_fn(|i| digest[i]))
     }
 }
@@ -167,14 +163,12 @@ impl Rule {
             INTERMEDIARY_FORWARD => Action::IntermediaryForward(NextHop::read(bytes)?),
             _ => return Err(Malformed),
         };
-        bytes
-            .is_empty()
-            .then_some(Self {
-                keep_alive,
-                key,
-                action,
-            })
-            .ok_or(Malformed)
+        let rule = Self {
+            keep_alive,
+            key,
+            action,
+        };
+        bytes.is_empty().then_some(rule).ok_or(Malformed)
     }
 
     /// The route's ends, which only they know.

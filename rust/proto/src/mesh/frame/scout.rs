@@ -117,13 +117,7 @@ impl Scout {
     /// The suspects to name if this scout's route fails too. The oldest are dropped first.
     pub(crate) fn next_suspects(&self) -> Vec<IdPrefix> {
         let relays = self.source_route.iter().skip(1).map(|(_, relay)| relay);
-        let all: Vec<_> = self
-            .request
-            .suspects
-            .iter()
-            .chain(relays)
-            .copied()
-            .collect();
+        let all = Vec::from_iter(self.request.suspects.iter().chain(relays).copied());
         all[all.len().saturating_sub(MAX_SUSPECTS)..].to_vec()
     }
 }

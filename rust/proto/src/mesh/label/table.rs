@@ -182,17 +182,13 @@ impl Table {
 
     /// The rules that send packets out of `port`.
     pub fn rules_into(&self, port: Port) -> Vec<RouteId> {
-        self.bindings()
-            .filter(|binding| binding.departure == Some(port))
-            .map(|binding| binding.rule.key)
-            .collect()
+        let leaving = self.bindings().filter(|it| it.departure == Some(port));
+        leaving.map(|binding| binding.rule.key).collect()
     }
 
     pub fn rules_with_descriptor(&self, descriptor: Descriptor) -> Vec<RouteId> {
-        self.all_rules()
-            .filter(|rule| rule.descriptor() == Some(descriptor))
-            .map(|rule| rule.key)
-            .collect()
+        let key = |rule: &Rule| (rule.descriptor() == Some(descriptor)).then_some(rule.key);
+        self.all_rules().filter_map(key).collect()
     }
 
     fn keys_of(&self, setup: SetupId) -> impl Iterator<Item = RouteId> {
@@ -228,14 +224,9 @@ impl Table {
     }
 
     fn held_by(&self, dialler: Id) -> usize {
-        let first = SetupId {
-            dialler,
-            request: 0,
-        };
-        let onward = self.by_setup.range((first, RouteId(0))..);
-        onward
-            .take_while(|(owner, _)| owner.dialler == dialler)
-            .count()
+        let [first, last] = [0, u64::MAX].map(|request| SetupId { dialler, request });
+        let theirs = (first, RouteId(0))..=(last, RouteId(u32::MAX));
+        self.by_setup.range(theirs).count()
     }
 
     fn bindings(&self) -> impl Iterator<Item = &Binding> {

@@ -18,7 +18,7 @@ use super::{
     frame::{Frame, hello::Hello, rule::TransportId},
     pace::Pace,
 };
-use crate::{Id, Module, Port, PowerProfile, Time};
+use crate::{Features, Id, Module, Port, PowerProfile, Time};
 
 /// A timer this late means that the process was not running, so answers may be waiting unread.
 const STALL: Duration = Duration::from_millis(100);
@@ -34,6 +34,8 @@ pub struct NeighbourInfo {
     pub module: Module,
     /// Its round-trip time.
     pub rtt: Duration,
+    /// What the neighbour understands.
+    pub features: Features,
 }
 
 pub(crate) struct Neighbour {
@@ -41,6 +43,8 @@ pub(crate) struct Neighbour {
     pub module: Module,
     pub transport: TransportId,
     pub limits: RateLimits,
+    /// Check these before sending a kind of frame or a choice that release 0.1 lacks.
+    pub features: Features,
     hello: Hello,
     liveness: Liveness,
     turns: Turns,
@@ -88,16 +92,18 @@ pub(super) enum LinkFailure {
 pub(crate) struct Neighbours {
     ports: BTreeMap<Port, Neighbour>,
     hello: Hello,
+    features: Features,
     /// No neighbour needs attention before this. Caching it spares each packet a scan.
     next_check: Option<Time>,
     stalled: bool,
 }
 
 impl Neighbours {
-    pub fn new(hello: Hello) -> Self {
+    pub fn new(hello: Hello, features: Features) -> Self {
         Self {
             ports: BTreeMap::new(),
             hello,
+            features,
             next_check: None,
             stalled: false,
         }
@@ -122,10 +128,8 @@ impl Neighbours {
 
     /// The neighbours that are not silent.
     pub fn answering(&self) -> impl Iterator<Item = (Port, &Neighbour)> {
-        self.ports
-            .iter()
-            .map(|(&port, neighbour)| (port, neighbour))
-            .filter(|(_, n)| n.answers())
+        let all = self.ports.iter().map(|(&port, it)| (port, it));
+        all.filter(|(_, it)| it.answers())
     }
 
     /// The best connection to each neighbour that is not silent, in order of id.
@@ -142,6 +146,7 @@ impl Neighbours {
             id: n.id,
             module: n.module.clone(),
             rtt: n.cost().rtt(),
+            features: n.features,
         };
         self.answering().map(info).collect()
     }
@@ -161,11 +166,12 @@ impl Neighbours {
         let numbered = self.ports.keys().zip(1..);
         let taken = numbered.take_while(|&(port, n)| port.0 == n).last();
         let port = Port(taken.map_or(1, |(_, n)| n + 1));
-        let greeting = Frame::Hello(self.hello, module.name.clone());
+        let greeting = Frame::Hello(self.hello, module.name.clone(), Some(self.features));
         let neighbour = Neighbour {
             id,
             transport: TransportId::new(cx.id, id, &module.name),
             limits: RateLimits::default(),
+            features: Features::NONE,
             hello: Hello::new(false, PowerProfile::Active),
             liveness: Liveness::new(cx.now, module.speed, rtt),
             turns: Turns::new(cx.now),
@@ -186,15 +192,23 @@ impl Neighbours {
         for (&port, neighbour) in &mut self.ports {
             let theirs = (neighbour.id, neighbour.hello.pace);
             neighbour.turns.agree((cx.id, hello.pace), theirs);
-            cx.send(port, &Frame::Hello(hello, neighbour.module.name.clone()));
+            let module = neighbour.module.name.clone();
+            cx.send(port, &Frame::Hello(hello, module, Some(self.features)));
         }
         self.reschedule();
     }
 
-    pub fn handle_hello(&mut self, cx: &Context, port: Port, hello: Hello, module: &str) {
+    pub fn handle_hello(
+        &mut self,
+        cx: &Context,
+        port: Port,
+        hello: Hello,
+        module: &str,
+        features: Features,
+    ) {
         let ours = (cx.id, self.hello.pace);
         self.update(port, |neighbour| {
-            neighbour.hello = hello;
+            (neighbour.hello, neighbour.features) = (hello, features);
             neighbour.turns.agree(ours, (neighbour.id, hello.pace));
             // Two apps' plugins may call one link by different names, and its id must not differ.
             neighbour.transport =

@@ -121,11 +121,8 @@ mod tests {
     fn queueing_on_a_slow_link_leaves_the_figure_alone() {
         let mut rtt = Rtt::new(Duration::from_millis(80), Speed::Slow);
         let samples = [80, 300, 150, 400, 90, 250, 320, 200, 85];
-        assert!(
-            !samples
-                .iter()
-                .any(|&it| rtt.record(Duration::from_millis(it)))
-        );
+        let moves = |&it: &u64| rtt.record(Duration::from_millis(it));
+        assert!(!samples.iter().any(moves));
     }
 
     #[test]

@@ -13,9 +13,9 @@ const GUARANTEE: usize = 16;
 pub struct Path {
     /// The key at its upper end.
     pub destination: Id,
-    /// The way to its lower end, or `None` if that is this node.
+    /// The port toward its lower end, or `None` if that is this node.
     pub source_port: Option<Port>,
-    /// The way to its upper end, or `None` if that is this node.
+    /// The port toward its upper end, or `None` if that is this node.
     pub destination_port: Option<Port>,
     /// The tree that it was set up in.
     pub root: Root,

@@ -51,10 +51,11 @@ impl Snake {
         bootstrap: Travelling<Bootstrap>,
     ) {
         match around.tree.position().and_then(|position| position.parent) {
-            Some(parent) => bootstrap
-                .onward()
-                .into_iter()
-                .for_each(|b| cx.send(parent, &Frame::Climb(b))),
+            Some(parent) => {
+                if let Some(bootstrap) = bootstrap.onward() {
+                    cx.send(parent, &Frame::Climb(bootstrap));
+                }
+            }
             None => self.handle_bootstrap(cx, around, bootstrap, None),
         }
     }

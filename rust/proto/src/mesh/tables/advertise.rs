@@ -39,10 +39,8 @@ impl Tables {
             origin.exceed(origin.proof.id());
         }
         for (&port, exchange) in &mut self.exchanges {
-            let cycle = neighbours
-                .get(port)
-                .map_or(pace, |n| neighbours.pace_with(n))
-                .cycle();
+            let shared = neighbours.get(port).map(|n| neighbours.pace_with(n));
+            let cycle = shared.unwrap_or(pace).cycle();
             exchange.cycle_due =
                 cycle == pace.cycle() || pace.is_turn(cycle, exchange.cycled, cx.now);
         }
@@ -132,10 +130,8 @@ impl Tables {
         if exchanges.any(|e| e.behind || e.cycle_due) {
             slots.extend(self.slots.all());
         }
-        let mut adverts: Vec<_> = slots
-            .into_iter()
-            .map(|slot| (slot, self.advert(cx, neighbours, slot)))
-            .collect();
+        let advert = |slot| (slot, self.advert(cx, neighbours, slot));
+        let mut adverts: Vec<_> = slots.into_iter().map(advert).collect();
         let mut next = None::<Time>;
         for (port, neighbour) in neighbours.answering() {
             let Some(exchange) = self.exchanges.get_mut(&port) else {

@@ -131,10 +131,8 @@ impl Destination {
 
     /// Stops using routes whose id has stood still for too long, and says whether there were any.
     pub fn expire(&mut self, now: Time) -> bool {
-        let stale = self
-            .offers
-            .iter_mut()
-            .filter(|o| o.admitted && o.expires() <= now);
+        let admitted = self.offers.iter_mut().filter(|o| o.admitted);
+        let stale = admitted.filter(|o| o.expires() <= now);
         stale.map(|offer| offer.admitted = false).count() > 0
     }
 
@@ -151,10 +149,8 @@ impl Destination {
     /// Whether a change to this port's offer could bear on the choice. At a hub, few do.
     pub fn depends_on(&self, port: Port) -> bool {
         self.choice.is_none_or(|choice| {
-            choice.port == port
-                || self
-                    .offer(port)
-                    .is_some_and(|o| o.metric().clearly_beats(choice.metric))
+            let better = |o: &Offer| o.metric().clearly_beats(choice.metric);
+            choice.port == port || self.offer(port).is_some_and(better)
         })
     }
 
@@ -175,11 +171,8 @@ impl Destination {
 
     /// The route that we would take if only its id were newer.
     pub fn wanted(&self) -> Option<&Offer> {
-        let best = self
-            .offers
-            .iter()
-            .filter(|o| o.reachable())
-            .min_by_key(|o| o.metric())?;
+        let reachable = self.offers.iter().filter(|o| o.reachable());
+        let best = reachable.min_by_key(|o| o.metric())?;
         self.choice
             .is_none_or(|choice| best.metric().clearly_beats(choice.metric))
             .then_some(best)

@@ -121,9 +121,7 @@ impl Exchange {
 
         for &mut (slot, ref mut advert) in adverts {
             let told = &mut self.told[usize::from(slot)];
-            let mut advert = advert
-                .as_mut()
-                .filter(|advert| advert.gateway != Some(neighbour.id));
+            let mut advert = advert.as_mut().filter(|a| a.gateway != Some(neighbour.id));
             let user = advert.as_ref().map(|advert| advert.user);
             let known = told.filter(|told| Some(told.user) == user && !told.lost);
             if known.is_none() && advert.is_some() {
@@ -173,20 +171,15 @@ fn rerouted(old: Metric, new: Metric) -> bool {
 
 /// Appends the fewest updates that turn what the neighbour knows into `advert`.
 fn describe(slot: Slot, known: Option<Told>, advert: &Advert, updates: &mut Vec<Update>) {
-    let Advert {
-        user,
-        proof,
-        metric,
-        ..
-    } = advert;
+    let (proof, metric) = (&advert.proof, advert.metric);
     match known.filter(|told| told.id.epoch == proof.id().epoch && told.id <= proof.id()) {
-        None => updates.push(Update::Introduce(slot, *user, proof.clone(), *metric)),
+        None => updates.push(Update::Introduce(slot, advert.user, proof.clone(), metric)),
         Some(told) => {
             if told.id != proof.id() {
                 updates.push(Update::Advance(slot, proof.step, proof.link));
             }
-            if told.metric != *metric {
-                updates.push(Update::Measure(slot, *metric));
+            if told.metric != metric {
+                updates.push(Update::Measure(slot, metric));
             }
         }
     }

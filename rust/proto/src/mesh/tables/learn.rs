@@ -174,10 +174,8 @@ impl Tables {
         }
         exchange.assign(slot, Some(user));
 
-        let destination = self
-            .destinations
-            .entry(user)
-            .or_insert_with(|| Destination::new(cx.now, proof.clone()));
+        let new = || Destination::new(cx.now, proof.clone());
+        let destination = self.destinations.entry(user).or_insert_with(new);
         let fresh = destination.sight(cx.now, &proof);
         // A handshake has just proved that the neighbour itself is there, however old its id.
         let first_hand = user == neighbour.id && proof.id() == destination.newest.id();

@@ -1,6 +1,6 @@
 //! Asking for a newer propagation id, so that a route which is not yet safe becomes so.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, ops::RangeInclusive, time::Duration};
 
 use super::{PropagationId, Request, Slot, destination::Destination};
 use crate::{
@@ -36,19 +36,14 @@ impl Requests {
     }
 
     pub fn is_awaited(&self, slot: Slot) -> bool {
-        self.awaited
-            .range((slot, Port(0))..=(slot, Port(u32::MAX)))
-            .next()
-            .is_some()
+        self.awaited.range(every_port(slot)).next().is_some()
     }
 
     /// The neighbours whose wait is ended by the slot's having reached `id`.
     pub fn satisfied(&mut self, slot: Slot, id: PropagationId) -> Vec<Port> {
-        let waiting = self.awaited.range((slot, Port(0))..=(slot, Port(u32::MAX)));
-        let ports: Vec<_> = waiting
-            .filter(|&(_, &old)| id > old)
-            .map(|(&(_, port), _)| port)
-            .collect();
+        let waiting = self.awaited.range(every_port(slot));
+        let ended = waiting.filter(|&(_, &old)| id > old);
+        let ports: Vec<_> = ended.map(|(&(_, port), _)| port).collect();
         for &port in &ports {
             self.awaited.remove(&(slot, port));
         }
@@ -117,4 +112,8 @@ impl Requests {
         });
         self.own.values().flatten().map(|asked| asked.again).min()
     }
+}
+
+fn every_port(slot: Slot) -> RangeInclusive<(Slot, Port)> {
+    (slot, Port(0))..=(slot, Port(u32::MAX))
 }

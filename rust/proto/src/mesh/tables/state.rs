@@ -132,10 +132,8 @@ impl Tables {
             routes.sort_by_key(|route| (!route.in_use, route.metric));
             let first = table.len();
             for route in routes {
-                if table[first..]
-                    .iter()
-                    .all(|best: &Route| best.module != route.module)
-                {
+                let same_module = |better: &Route| better.module == route.module;
+                if !table[first..].iter().any(same_module) {
                     table.push(route);
                 }
             }

@@ -36,10 +36,8 @@ pub(super) fn choose<T, P: Iterator<Item = Port>>(
         false => c.metric.rank(),
     });
     let share = bound / 2 / offered.len().max(1);
-    let mut owed: BTreeMap<_, _> = offered
-        .iter()
-        .map(|&(port, count)| (port, count.min(share)))
-        .collect();
+    let promise = |&(port, count): &(Port, usize)| (port, count.min(share));
+    let mut owed: BTreeMap<_, _> = offered.iter().map(promise).collect();
     let mut unpaid: usize = owed.values().sum();
     let mut promised: Vec<_> = candidates
         .extract_if(.., |candidate| {
@@ -56,11 +54,8 @@ pub(super) fn choose<T, P: Iterator<Item = Port>>(
         .collect();
     promised.append(candidates);
     *candidates = promised;
-    Some(
-        candidates[..bound]
-            .last()
-            .map_or(Metric::default(), |last| last.metric),
-    )
+    let furthest = candidates[..bound].last();
+    Some(furthest.map_or(Metric::default(), |last| last.metric))
 }
 
 /// The slot of each user that we advertise. A user keeps its slot for as long as it stays.
@@ -112,12 +107,8 @@ mod tests {
             });
             *offered.entry(Port(port)).or_default() += 1;
         }
-        choose(
-            &mut candidates,
-            bound,
-            &Vec::from_iter(offered),
-            |&(_, port)| [port].into_iter(),
-        );
+        let ports = |&(_, port): &(u32, Port)| [port].into_iter();
+        choose(&mut candidates, bound, &Vec::from_iter(offered), ports);
         let mut names: Vec<_> = candidates.iter().take(bound).map(|c| c.user.0).collect();
         names.sort_unstable();
         names

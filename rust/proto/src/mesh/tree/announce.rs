@@ -51,7 +51,7 @@ impl Tree {
         self.review.request(cx.now);
     }
 
-    /// The neighbour has no way to a root for now.
+    /// The neighbour has no path to a root for now.
     pub fn handle_retraction(&mut self, cx: &Context, port: Port) {
         self.heard.remove(port);
         self.review.request(cx.now);
@@ -81,10 +81,8 @@ impl Tree {
 
     pub fn poll_timeout(&self) -> Option<Time> {
         let witness = self.witness.as_ref().map(|witness| witness.due);
-        [self.review.deadline(), self.announce.deadline(), witness]
-            .into_iter()
-            .flatten()
-            .min()
+        let timers = [self.review.deadline(), self.announce.deadline(), witness];
+        timers.into_iter().flatten().min()
     }
 
     pub fn handle_timeout(&mut self, cx: &mut Context, neighbours: &Neighbours, tables: &Tables) {

@@ -66,11 +66,8 @@ impl Tree {
             self.hold_downs.add(cx.now, old);
         }
 
-        let recovery = self
-            .recovery
-            .into_iter()
-            .flat_map(|recovery| [recovery.wary_until, recovery.loyal_until]);
-        let waits = recovery
+        let recovery = self.recovery.map(|it| [it.wary_until, it.loyal_until]);
+        let waits = (recovery.into_iter().flatten())
             .chain(self.outpaced.map(|at| at + GRACE))
             .chain(self.hold_downs.ends());
         if let Some(next) = waits.filter(|&at| at > cx.now).min() {
@@ -90,10 +87,8 @@ impl Tree {
     /// Our depth, if the parent has gone, fallen to a lower root, or lost the path that it had.
     fn bad_news(&self, now: Time) -> Option<usize> {
         let position = self.position.as_ref()?;
-        let news = self
-            .heard
-            .get(position.parent?)
-            .filter(|heard| heard.as_parent(now).is_some());
+        let parent = self.heard.get(position.parent?);
+        let news = parent.filter(|heard| heard.as_parent(now).is_some());
         let bad = news.map(|heard| &heard.announcement).is_none_or(|news| {
             news.root < position.chain.root
                 || news.root == position.chain.root && news.hops.len() > position.chain.hops.len()
