@@ -133,9 +133,9 @@ impl Mesh {
     }
 
     /// The link that a node's port is on, and the node's end of it.
-    fn place(&self, node: usize, port: Port) -> Option<(usize, usize)> {
-        let mut places = (0..LINKS.len()).flat_map(|link| [(link, 0), (link, 1)]);
-        places.find(|&(link, end)| {
+    fn end_of(&self, node: usize, port: Port) -> Option<(usize, usize)> {
+        let mut ends = (0..LINKS.len()).flat_map(|link| [(link, 0), (link, 1)]);
+        ends.find(|&(link, end)| {
             LINKS[link][end] == node && self.ports[link].is_some_and(|ports| ports[end] == port)
         })
     }
@@ -161,13 +161,13 @@ impl Mesh {
             Output::Transmit { port, frame, .. } => {
                 let readable = matches!(Frame::decode(frame.clone()), Ok(Some(_)));
                 assert!(readable && frame.len() <= MAX_FRAME, "it sent {frame:?}");
-                if let Some((link, own)) = self.place(node, port) {
+                if let Some((link, own)) = self.end_of(node, port) {
                     let end = 1 - own;
                     self.in_flight.push_back(Flight { link, end, frame });
                 }
             }
             Output::Close(port) => {
-                if let Some((link, _)) = self.place(node, port) {
+                if let Some((link, _)) = self.end_of(node, port) {
                     self.cut(link);
                 }
             }
@@ -211,12 +211,12 @@ impl Mesh {
         }
     }
 
-    /// Puts an old frame next in line, for the same place or any other.
+    /// Puts an old frame next in line, for the same end of a link or any other.
     fn replay(&mut self, script: &mut Script) {
         if let Some(mut flight) = self.seen.get(script.index(self.seen.len())).cloned() {
-            let place = script.index(4 * LINKS.len());
-            if place < 2 * LINKS.len() {
-                (flight.link, flight.end) = (place / 2, place % 2);
+            let end = script.index(4 * LINKS.len());
+            if end < 2 * LINKS.len() {
+                (flight.link, flight.end) = (end / 2, end % 2);
             }
             self.in_flight.push_front(flight);
         }

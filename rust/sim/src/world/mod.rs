@@ -79,8 +79,9 @@ impl World {
         config.epoch += 1;
         config.seed = self.rng.random();
         self.nodes[node].router = Some(Router::new(self.now, config.clone()));
-        if let Some(mail) = self.nodes[node].mail.take() {
-            self.nodes[node].open_mail(self.now, mail.into_store(), &mut self.rng);
+        if let Some(mut mail) = self.nodes[node].mail.take() {
+            let store = std::mem::take(mail.store_mut());
+            self.nodes[node].open_mail(self.now, store, &mut self.rng);
         }
         self.drain_outputs(node);
         for link in self.nodes[node].links.clone() {
@@ -218,7 +219,7 @@ impl World {
         &self.probes
     }
 
-    /// Queues a message, and returns its number. A node runs mail from the first that concerns it.
+    /// Queues a message, and returns its number. Both nodes start their mail if they have not yet.
     pub fn write_to(&mut self, from: usize, to: usize, body: impl Into<Bytes>) -> usize {
         for node in [from, to] {
             if self.nodes[node].mail.is_none() {

@@ -1,10 +1,13 @@
 //! One node: a router, and the mail that runs over it.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, iter};
 
 use hopweave_proto::{
     Port, Time,
-    mail::{self, Account, Mail, Name, Now, memory::MemoryStore},
+    mail::{
+        self, Account, Name, Now,
+        memory::{MemoryMail, MemoryStore},
+    },
     mesh::{Config, Output, Route, Router},
 };
 use rand::{SeedableRng, rngs::StdRng};
@@ -16,7 +19,7 @@ pub(super) struct Node {
     /// `None` while the node is stopped.
     pub router: Option<Router>,
     /// `None` until the first message from or to the node.
-    pub mail: Option<Mail<MemoryStore>>,
+    pub mail: Option<MemoryMail>,
     /// `None` if the node is honest.
     pub behaviour: Option<Box<dyn Behaviour>>,
     pub ports: BTreeMap<Port, End>,
@@ -30,7 +33,7 @@ impl Node {
     /// Starts the node's mail from what a store holds.
     pub fn open_mail(&mut self, now: Time, store: MemoryStore, rng: &mut StdRng) {
         let (config, ratchet, rng) = (&self.config, Box::new(TaggedRatchet), StdRng::from_rng(rng));
-        self.mail = Mail::new(
+        self.mail = MemoryMail::new(
             store,
             ratchet,
             rng,
@@ -42,7 +45,7 @@ impl Node {
         if let Some(mail) = &mut self.mail {
             // A store from an earlier run has the user already.
             _ = mail.host(Account::new(config.key.clone(), Name::default()));
-            mail.set_online(!self.ports.is_empty());
+            mail.handle_online(!self.ports.is_empty());
             let routes = self.router.iter().flat_map(Router::routes);
             for route in routes.filter(|route| route.in_use) {
                 reachable(mail, &route);
@@ -51,9 +54,9 @@ impl Node {
     }
 
     /// The node's mail, with its clock set.
-    pub fn mail(&mut self, now: Time) -> Option<&mut Mail<MemoryStore>> {
+    pub fn mail(&mut self, now: Time) -> Option<&mut MemoryMail> {
         let mail = self.mail.as_mut()?;
-        mail.advance(clocks(now));
+        mail.handle_time(clocks(now));
         Some(mail)
     }
 
@@ -61,7 +64,7 @@ impl Node {
     pub fn handle_neighbours(&mut self, now: Time, gained: bool) {
         let online = !self.ports.is_empty();
         if let Some(mail) = self.mail(now).filter(|_| gained || !online) {
-            mail.set_online(online);
+            mail.handle_online(online);
         }
     }
 
@@ -74,7 +77,7 @@ impl Node {
                 _ = mail.handle_packet(None, *from, *to, payload)
             }
             Output::Reachable(route) => reachable(mail, route),
-            Output::Lost(id) => mail.lost(*id),
+            Output::Lost(id) => mail.handle_lost(*id),
             Output::RootChanged => self.handle_neighbours(now, true),
             _ => {}
         }
@@ -87,11 +90,11 @@ impl Node {
                 return Some(output);
             }
             let mail = self.mail(now)?;
-            _ = mail.flush();
+            _ = mail.handle_timeout();
             for record in mail.store_mut().records.drain(..) {
                 messages.check(now, record);
             }
-            let outputs = mail.take_outputs();
+            let outputs = Vec::from_iter(iter::from_fn(|| mail.poll_output()));
             let router = self.router.as_mut().filter(|_| !outputs.is_empty())?;
             for output in outputs {
                 match output {
@@ -110,7 +113,7 @@ impl Node {
     /// When the router or mail next has work, unless the node is stopped.
     pub fn poll_timeout(&self) -> Option<Time> {
         let router = self.router.as_ref()?.poll_timeout();
-        let mail = self.mail.as_ref().and_then(|mail| mail.deadline());
+        let mail = self.mail.as_ref().and_then(MemoryMail::poll_timeout);
         Some(mail.map_or(router, |mail| mail.min(router)))
     }
 }
@@ -120,6 +123,6 @@ fn clocks(time: Time) -> Now {
     Now { time, wall }
 }
 
-fn reachable(mail: &mut Mail<MemoryStore>, route: &Route) {
-    mail.reachable(route.destination, route.metric.rtt(), route.metric.slow);
+fn reachable(mail: &mut MemoryMail, route: &Route) {
+    mail.handle_reachable(route.destination, route.metric.rtt(), route.metric.slow);
 }
