@@ -63,7 +63,7 @@ async fn read(home: &Home) {
 #[tokio::main]
 async fn resume(home: &Home, add_link: impl FnOnce(Builder, &Home) -> Builder) {
     let log = tracing_subscriber::fmt().with_max_level(LevelFilter::DEBUG);
-    log.with_writer(io::stderr).without_time().init();
+    log.with_writer(io::stderr).with_ansi(false).init();
 
     // The addresses that the folder remembers are not this test's to dial.
     let node = home.offline().start().await.unwrap();

@@ -63,6 +63,7 @@ fn kill_at_every_point(name: &str) {
             break;
         }
         assert_eq!(status.signal(), Some(SIGKILL), "at change {point}");
+        println!("killed before change {point}");
 
         // The migration is the first to write, so new bytes in the log under an old version are its.
         if schema_version(&home) == new {
