@@ -13,18 +13,17 @@ use tokio_util::{
     sync::CancellationToken,
     task::{AbortOnDropHandle, TaskTracker},
 };
-use tracing::{Dispatch, dispatcher};
+use tracing::{Dispatch, dispatcher, subscriber::NoSubscriber};
 
 use crate::{
     error::{NodeError, Result},
     lock::Lock,
-    log,
 };
 
 /// Tasks begin in the order in which they are given. Dropping it is a [`close`](Self::close).
 pub struct Engine {
-    /// A handle keeps the runtime's descriptors open, and a garbage collector may keep us for
-    /// long, so closing lets go of it.
+    /// `None` once closed. A handle keeps the runtime's descriptors open, and a garbage collector
+    /// may keep the engine for long.
     runtime: Lock<Option<Handle>>,
     /// The tasks that must finish before the runtime ends.
     calls: TaskTracker,
@@ -56,7 +55,7 @@ impl Engine {
 
     /// Does work that needs no node, on a runtime that ends with it.
     pub async fn once<T: Send + 'static>(work: impl Task<Result<T>>) -> Result<T> {
-        let engine = Self::start(log::silence())?;
+        let engine = Self::start(silence())?;
         let result = engine.call(work).await;
         engine.finish().await;
         result
@@ -81,6 +80,10 @@ impl Engine {
     pub fn spawn<T: Send + 'static>(&self, work: impl Task<T>) -> Result<JoinHandle<T>> {
         let (runtime, work) = (self.runtime.lock().clone(), boxed(work));
         Ok(runtime.ok_or_else(NodeError::stopped)?.spawn(work))
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.runtime.lock().is_none()
     }
 
     /// Takes no more work, and ends the runtime once the calls have finished.
@@ -113,6 +116,14 @@ pub fn boxed<T>(work: impl Task<T>) -> Boxed<T> {
 }
 
 pub type Boxed<T> = Pin<Box<dyn Task<T>>>;
+
+/// A log that takes nothing.
+///
+/// `Dispatch::none` will not do. While tracing knows of only one dispatcher, it asks the current
+/// thread's about each new log statement, and a "no" silences that statement for other nodes too.
+pub fn silence() -> Dispatch {
+    Dispatch::new(NoSubscriber::new())
+}
 
 pub fn spawn_thread(name: &str, work: impl FnOnce() + Send + 'static) -> Result<()> {
     let thread = thread::Builder::new().name(name.into()).spawn(work);

@@ -1,4 +1,4 @@
-//! The one error that calls throw.
+//! The one error that calls throw, and the one that callbacks throw.
 
 use std::{
     io,
@@ -7,7 +7,7 @@ use std::{
 
 use hopweave::{
     Error, ParseIdError, ParseInviteError, ParseMessageIdError, StreamError,
-    link::{LinkError, ParseAddressError},
+    link::{LinkError, LinkFault, ParseAddressError},
 };
 
 pub type Result<T, E = NodeError> = std::result::Result<T, E>;
@@ -40,14 +40,11 @@ impl NodeError {
         Error::Stopped.into()
     }
 
-    pub(crate) fn suspended() -> Self {
-        Self::new("suspended", "the node is suspended")
-    }
-
     pub(crate) fn internal(cause: impl ToString) -> Self {
         Self::new("internal", cause)
     }
 
+    #[cfg(test)]
     pub(crate) fn kind(&self) -> &str {
         let Self::Failed { kind, .. } = self;
         kind
@@ -69,7 +66,7 @@ impl From<Error> for NodeError {
     }
 }
 
-macro_rules! by_way_of_the_library {
+macro_rules! from_library_errors {
     ($($source:ty),*) => {$(
         impl From<$source> for NodeError {
             fn from(error: $source) -> Self {
@@ -79,7 +76,7 @@ macro_rules! by_way_of_the_library {
     )*};
 }
 
-by_way_of_the_library!(
+from_library_errors!(
     LinkError,
     ParseAddressError,
     ParseIdError,
@@ -87,6 +84,34 @@ by_way_of_the_library!(
     ParseMessageIdError,
     StreamError
 );
+
+/// What a foreign method may throw. Anything else counts as `Failed`.
+#[derive(Debug, thiserror::Error, uniffi::Error)]
+pub enum PluginError {
+    #[error("{reason}")]
+    Off { reason: String },
+    #[error("{reason}")]
+    Denied { reason: String },
+    #[error("{reason}")]
+    Failed { reason: String },
+}
+
+impl From<uniffi::UnexpectedUniFFICallbackError> for PluginError {
+    fn from(error: uniffi::UnexpectedUniFFICallbackError) -> Self {
+        let reason = error.reason;
+        Self::Failed { reason }
+    }
+}
+
+impl From<PluginError> for LinkFault {
+    fn from(error: PluginError) -> Self {
+        match error {
+            PluginError::Off { reason } => Self::off(reason),
+            PluginError::Denied { reason } => Self::denied(reason),
+            PluginError::Failed { reason } => Self::failed(reason),
+        }
+    }
+}
 
 /// The error of a stream's read or write.
 pub fn broken(error: io::Error) -> NodeError {

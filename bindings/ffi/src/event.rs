@@ -3,8 +3,8 @@
 use hopweave::{Event as Source, link::WarningKind};
 
 use crate::{
+    mesh::{LinkNames, LinkStatus},
     message::{ChatMessage, PublicMessage},
-    node::{LinkStatus, Run},
 };
 
 /// The library's `Event` explains each kind.
@@ -71,7 +71,7 @@ pub enum Event {
 }
 
 /// Gives `None` for a kind that is not listed here, and for news of a link that was removed.
-pub fn convert(event: Source, run: &Run) -> Option<Event> {
+pub fn convert(event: Source, links: &LinkNames) -> Option<Event> {
     Some(match event {
         Source::Message(message) => Event::Message {
             message: message.into(),
@@ -131,10 +131,10 @@ pub fn convert(event: Source, run: &Run) -> Option<Event> {
         Source::PeerSeen { id, .. } => Event::PeerSeen { id: id.to_string() },
         Source::PeerLost { id, .. } => Event::PeerLost { id: id.to_string() },
         Source::LinkChanged(status) => Event::LinkChanged {
-            status: run.link_status(status)?,
+            status: links.status(status)?,
         },
         Source::LinkWarning(warning) => Event::LinkWarning {
-            link: run.link_name(warning.link)?,
+            link: links.name(warning.link)?,
             module: warning.module,
             kind: warning_name(warning.kind).into(),
             subject: warning.subject,

@@ -1,10 +1,13 @@
 //! Hopweave for Kotlin and Swift, through UniFFI.
 //!
+//! The crate converts types, and carries calls to the node's thread. The logic is the library's.
+//!
 //! This crate and the code generated from it are internal, and may change in any release. Apps use
 //! the packages in `bindings/kotlin` and `bindings/swift`. `docs/platforms.md` gives the rules that
 //! hold at this boundary: threads, cancelling, suspending, and callbacks that throw or block.
 
 mod cancel;
+mod convert;
 mod engine;
 mod error;
 mod event;
@@ -12,9 +15,12 @@ mod identity;
 mod listener;
 mod lock;
 mod log;
+mod mesh;
 mod message;
 mod node;
 mod plugin;
+mod settings;
+mod shared;
 mod slot;
 mod storage;
 mod stream;
@@ -62,14 +68,4 @@ fn uuid(number: u128) -> String {
         text.insert(at, '-');
     }
     text
-}
-
-/// Converts each item of a list.
-fn each<A, B: From<A>>(items: Vec<A>) -> Vec<B> {
-    items.into_iter().map(B::from).collect()
-}
-
-/// The text form of each item of a list.
-fn texts(items: impl IntoIterator<Item: ToString>) -> Vec<String> {
-    items.into_iter().map(|item| item.to_string()).collect()
 }

@@ -1,43 +1,31 @@
-//! Taking calls, on a port that is bound again after each suspension.
+//! Accepting streams, without losing one to a cancelled call.
 
 use std::sync::Arc;
 
-use hopweave::{Error, Id, Incoming, StreamError};
+use hopweave::{Id, Incoming, StreamError};
 
 use crate::{
     cancel::{Canceller, cancellable},
     error::{NodeError, Result},
     lock::Lock,
-    node::{Core, Life, Run},
-    slot::{Slot, Tended},
+    shared::SharedNode,
+    slot::{Slot, SlotGuard},
     stream::ByteStream,
 };
 
 /// The calls to one port. Releasing it is an `end`.
 #[derive(uniffi::Object)]
 pub struct Listener {
-    core: Arc<Core>,
+    shared: Arc<SharedNode>,
     calls: Arc<Slot<Incoming>>,
 }
 
 impl Listener {
-    pub(crate) async fn start(core: &Arc<Core>, user: Id, port: u16) -> Result<Arc<Self>> {
-        let this = Arc::new(Self {
-            core: core.clone(),
-            calls: Slot::new(),
-        });
-        let port = Port {
-            life: core.life.clone(),
-            user,
-            number: port,
-            calls: Tended(this.calls.clone()),
-        };
-        let listen = core.call(async move |run| {
-            let listener = port.bind(&run)?;
-            tokio::spawn(port.run(run, listener));
-            Ok(())
-        });
-        listen.await.map(|()| this)
+    pub(crate) fn start(shared: &Arc<SharedNode>, source: hopweave::Listener) -> Result<Arc<Self>> {
+        let (shared, calls) = (shared.clone(), Slot::new());
+        let task = fill(shared.clone(), SlotGuard(calls.clone()), source);
+        shared.engine.spawn(task)?;
+        Ok(Arc::new(Self { shared, calls }))
     }
 }
 
@@ -47,7 +35,7 @@ impl Listener {
     /// has been removed or the node has stopped.
     pub async fn ringing(&self, cancel: Option<Arc<Canceller>>) -> Result<bool> {
         match cancellable(cancel, self.calls.filled()).await {
-            _ if self.core.life.has_stopped() => Ok(false),
+            _ if self.shared.engine.is_closed() => Ok(false),
             result => result,
         }
     }
@@ -55,7 +43,7 @@ impl Listener {
     pub fn take(&self) -> Option<Arc<Call>> {
         let incoming = self.calls.take()?;
         Some(Arc::new(Call {
-            core: self.core.clone(),
+            shared: self.shared.clone(),
             peer: incoming.peer(),
             user: incoming.user(),
             incoming: Lock::new(Some(incoming)),
@@ -77,7 +65,7 @@ impl Drop for Listener {
 /// A call that waits for an answer. Releasing it refuses it.
 #[derive(uniffi::Object)]
 pub struct Call {
-    core: Arc<Core>,
+    shared: Arc<SharedNode>,
     peer: Id,
     user: Id,
     incoming: Lock<Option<Incoming>>,
@@ -97,7 +85,7 @@ impl Call {
         let answered =
             || NodeError::new(StreamError::Refused.kind(), "the call has had its answer");
         let incoming = self.incoming.lock().take().ok_or_else(answered)?;
-        ByteStream::start(&self.core, incoming.accept())
+        ByteStream::start(&self.shared, incoming.accept())
     }
 
     pub fn refuse(&self) {
@@ -105,49 +93,22 @@ impl Call {
     }
 }
 
-/// The task that fills a listener's slot.
-struct Port {
-    life: Arc<Life>,
-    user: Id,
-    number: u16,
-    calls: Tended<Incoming>,
-}
-
-impl Port {
-    fn bind(&self, run: &Run) -> Result<hopweave::Listener, Error> {
-        Ok(run.node.listen_as(&run.user(self.user)?, self.number)?)
-    }
-
-    async fn run(self, run: Arc<Run>, listener: hopweave::Listener) {
+/// Moves each incoming stream into the slot, until the slot or the library's listener ends.
+async fn fill(shared: Arc<SharedNode>, calls: SlotGuard<Incoming>, mut source: hopweave::Listener) {
+    loop {
+        let next = async {
+            calls.emptied().await.ok()?;
+            source.accept().await
+        };
         tokio::select! {
-            _ = self.calls.ended() => {}
-            result = self.follow_runs(run, listener) => self.calls.discard(result),
-        }
-    }
-
-    async fn follow_runs(&self, run: Arc<Run>, mut listener: hopweave::Listener) -> Result<()> {
-        let mut over = run.over.clone();
-        drop(run);
-        loop {
-            over.run_until_cancelled(self.pass_on(listener)).await;
-            if !over.is_cancelled() {
-                // Only the removal of its user ends a listener within a run.
-                return Ok(());
-            }
-            // A call does not outlast its run.
-            self.calls.take();
-            let Some(run) = self.life.next_run().await else {
-                return Ok(());
-            };
-            (listener, over) = (self.bind(&run)?, run.over.clone());
-        }
-    }
-
-    async fn pass_on(&self, mut listener: hopweave::Listener) {
-        while let Ok(true) = self.calls.emptied().await
-            && let Some(call) = listener.accept().await
-        {
-            self.calls.offer(call);
+            biased;
+            _ = calls.ended() => return,
+            // The suspension has ended the stream that waits in the slot.
+            () = shared.suspended.notified() => drop(calls.take()),
+            next = next => match next {
+                Some(call) => drop(calls.offer(call)),
+                None => return calls.discard(Ok(())),
+            },
         }
     }
 }

@@ -9,13 +9,12 @@ use std::{
     },
 };
 
-use tracing::{Dispatch, Level, Metadata, subscriber::NoSubscriber};
+use tracing::{Dispatch, Level, Metadata};
 use tracing_subscriber::{Registry, filter::filter_fn, fmt, layer::SubscriberExt};
 
 use crate::{
-    engine::spawn_thread,
-    error::{Result, shield},
-    plugin::PluginError,
+    engine::{silence, spawn_thread},
+    error::{PluginError, Result, shield},
 };
 
 /// How many lines may wait for a slow logger.
@@ -80,12 +79,6 @@ pub fn dispatch(logger: Option<Arc<dyn Logger>>, level: LogLevel) -> Result<Disp
         filter_fn(move |line| *line.level() <= level && line.target().starts_with("hopweave"))
             .with_max_level_hint(level);
     Ok(Dispatch::new(Registry::default().with(ours).with(text)))
-}
-
-/// Not `Dispatch::none`: while tracing knows of only one dispatcher, it asks the current thread's
-/// about each new log statement, so that one would silence the statement for other nodes too.
-pub fn silence() -> Dispatch {
-    Dispatch::new(NoSubscriber::new())
 }
 
 struct Line {

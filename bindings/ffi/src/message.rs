@@ -2,6 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
+use crate::convert::Maybe;
+
 #[derive(Default, uniffi::Record)]
 pub struct Draft {
     pub body: Vec<u8>,
@@ -64,18 +66,6 @@ impl From<Page> for hopweave::Page {
             .maybe(page.conversation, Self::conversation)
     }
 }
-
-/// Leaves each default to the library.
-pub trait Maybe: Sized {
-    fn maybe<T>(self, value: Option<T>, set: impl FnOnce(Self, T) -> Self) -> Self {
-        match value {
-            Some(value) => set(self, value),
-            None => self,
-        }
-    }
-}
-
-impl<T> Maybe for T {}
 
 #[derive(Clone, uniffi::Record)]
 #[cfg_attr(test, derive(Debug, PartialEq))]

@@ -12,7 +12,7 @@ use crate::{
     lock::Lock,
 };
 
-/// Room for one item, and the news of how the items ended. It needs no runtime.
+/// Holds one item, and how the series of items ended. It needs no runtime.
 pub struct Slot<T> {
     state: Lock<State<T>>,
     changed: Notify,
@@ -120,10 +120,10 @@ impl<T> Slot<T> {
     }
 }
 
-/// A task's hold on a slot. If the task panics or its runtime ends, the host is not left waiting.
-pub struct Tended<T>(pub Arc<Slot<T>>);
+/// Ends a slot when dropped, so the host is not left waiting if a task panics or its runtime ends.
+pub struct SlotGuard<T>(pub Arc<Slot<T>>);
 
-impl<T> Deref for Tended<T> {
+impl<T> Deref for SlotGuard<T> {
     type Target = Slot<T>;
 
     fn deref(&self) -> &Slot<T> {
@@ -131,7 +131,7 @@ impl<T> Deref for Tended<T> {
     }
 }
 
-impl<T> Drop for Tended<T> {
+impl<T> Drop for SlotGuard<T> {
     fn drop(&mut self) {
         self.0.end(Err(NodeError::stopped()));
     }

@@ -8,8 +8,7 @@ use zeroize::Zeroizing;
 
 use crate::{
     engine::{Engine, spawn_thread},
-    error::{NodeError, Result},
-    plugin::PluginError,
+    error::{NodeError, PluginError, Result},
 };
 
 /// Gives the 32 bytes that seal a data folder. It is called on a thread of its own, and may block.

@@ -16,8 +16,8 @@ use crate::{
     cancel::{Canceller, cancellable},
     error::{NodeError, Result, broken},
     lock::Lock,
-    node::Core,
-    slot::{Slot, Tended},
+    shared::SharedNode,
+    slot::{Slot, SlotGuard},
 };
 
 /// The most that is read ahead of the host.
@@ -46,7 +46,7 @@ impl From<DialOptions> for hopweave::DialOptions {
 /// A reliable, ordered stream to another user. Releasing it is an `abort`.
 #[derive(uniffi::Object)]
 pub struct ByteStream {
-    _keeps_the_node_alive: Arc<Core>,
+    _keeps_the_node_alive: Arc<SharedNode>,
     peer: Id,
     user: Id,
     stream: Weak<Lock<Stream>>,
@@ -58,11 +58,11 @@ pub struct ByteStream {
 }
 
 impl ByteStream {
-    pub(crate) fn start(core: &Arc<Core>, stream: Stream) -> Result<Arc<Self>> {
+    pub(crate) fn start(shared: &Arc<SharedNode>, stream: Stream) -> Result<Arc<Self>> {
         let (peer, user) = (stream.peer(), stream.user());
         let stream = Arc::new(Lock::new(stream));
         let this = Arc::new(Self {
-            _keeps_the_node_alive: core.clone(),
+            _keeps_the_node_alive: shared.clone(),
             peer,
             user,
             stream: Arc::downgrade(&stream),
@@ -71,21 +71,20 @@ impl ByteStream {
             confirmed: Slot::new(),
             aborted: CancellationToken::new(),
         });
-        let (life, incoming) = (core.life.clone(), Tended(this.incoming.clone()));
-        let outgoing = Tended(this.outgoing.clone());
-        let confirmed = Tended(this.confirmed.clone());
+        let incoming = SlotGuard(this.incoming.clone());
+        let outgoing = SlotGuard(this.outgoing.clone());
+        let confirmed = SlotGuard(this.confirmed.clone());
         let both_ways = async move {
-            let explain = |error| life.explain(error);
-            let reading = async { incoming.end(read(&stream, &incoming).await.map_err(explain)) };
+            let reading = async { incoming.end(read(&stream, &incoming).await) };
             let writing = async {
-                let result = write(&stream, &outgoing).await.map_err(explain);
+                let result = write(&stream, &outgoing).await;
                 outgoing.discard(result.clone());
                 confirmed.end(result);
             };
             tokio::join!(reading, writing);
         };
         let task = this.aborted.clone().run_until_cancelled_owned(both_ways);
-        core.engine.spawn(task)?;
+        shared.engine.spawn(task)?;
         Ok(this)
     }
 }

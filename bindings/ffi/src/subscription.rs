@@ -1,22 +1,22 @@
-//! Reading events, across suspensions, without losing one to a cancelled call.
+//! Reading events, without losing one to a cancelled call.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
-use hopweave::Cursor;
+use hopweave::Events;
 
 use crate::{
     cancel::{Canceller, cancellable},
     error::{Result, shield},
     event::{Event, convert},
-    node::{Core, Life, LinkState, LinkStatus, Run},
-    slot::{Slot, Tended},
+    shared::SharedNode,
+    slot::{Slot, SlotGuard},
 };
 
 #[derive(Clone, uniffi::Record)]
 pub struct Delivery {
     /// What to pass to `handled`.
     pub serial: u64,
-    /// The place just after the last durable event, this one included.
+    /// The cursor just after the last durable event, this one included.
     pub cursor: u64,
     pub event: Event,
 }
@@ -24,25 +24,23 @@ pub struct Delivery {
 /// A node's events. It waits while the node is suspended, and keeps the node alive.
 #[derive(uniffi::Object)]
 pub struct Subscription {
-    core: Arc<Core>,
+    shared: Arc<SharedNode>,
     slot: Arc<Slot<Delivery>>,
-    /// Whether the node remembers how far it has got.
+    /// Whether `handled` moves the node's stored cursor.
     is_main: bool,
 }
 
 impl Subscription {
-    pub(crate) fn start(core: &Arc<Core>, after: Cursor, is_main: bool) -> Result<Arc<Self>> {
-        let slot = Slot::new();
-        let feed = Feed {
-            life: core.life.clone(),
-            slot: Tended(slot.clone()),
-            cursor: after,
-            serial: 0,
-            undo: BTreeMap::new(),
-        };
-        core.engine.spawn(feed.run())?;
+    pub(crate) fn start(
+        shared: &Arc<SharedNode>,
+        events: Events,
+        is_main: bool,
+    ) -> Result<Arc<Self>> {
+        let (shared, slot) = (shared.clone(), Slot::new());
+        let task = fill(shared.clone(), SlotGuard(slot.clone()), events);
+        shared.engine.spawn(task)?;
         Ok(Arc::new(Self {
-            core: core.clone(),
+            shared,
             slot,
             is_main,
         }))
@@ -55,7 +53,7 @@ impl Subscription {
     /// the node has stopped.
     pub async fn next(&self, cancel: Option<Arc<Canceller>>) -> Result<Option<Delivery>> {
         match cancellable(cancel, self.slot.peek(Delivery::clone)).await {
-            _ if self.core.life.has_stopped() => Ok(None),
+            _ if self.shared.engine.is_closed() => Ok(None),
             result => result,
         }
     }
@@ -65,7 +63,7 @@ impl Subscription {
         let is_current = |delivery: &mut Delivery| delivery.serial == serial;
         let taken = self.slot.take_with(|item| item.take_if(is_current));
         if let Some(delivery) = taken.filter(|_| self.is_main) {
-            shield(|| self.core.life.mark_handled(delivery.cursor.into()));
+            shield(|| self.shared.node.mark_handled(delivery.cursor.into()));
         }
     }
 
@@ -83,92 +81,27 @@ impl Drop for Subscription {
     }
 }
 
-/// The task that fills a subscription's slot from each run of the node in turn.
-struct Feed {
-    life: Arc<Life>,
-    slot: Tended<Delivery>,
-    cursor: Cursor,
-    serial: u64,
-    /// What takes back each state that was told, by peer or link. A new run tells only what is
-    /// true then, so the end of a run has to take back the rest.
-    undo: BTreeMap<String, Event>,
-}
-
-impl Feed {
-    async fn run(mut self) {
-        let slot = self.slot.0.clone();
-        tokio::select! {
-            _ = slot.ended() => {}
-            () = self.follow_runs() => slot.discard(Ok(())),
-        }
-    }
-
-    async fn follow_runs(&mut self) {
-        while let Some(run) = self.life.next_run().await {
-            self.follow(run).await;
-            while let Some((_, event)) = self.undo.pop_first() {
-                self.deliver(event).await;
-            }
-        }
-    }
-
-    async fn follow(&mut self, run: Arc<Run>) {
-        let mut events = run.node.events_after(self.cursor);
+/// Moves each event into the slot, until the slot or the events end.
+async fn fill(shared: Arc<SharedNode>, slot: SlotGuard<Delivery>, mut events: Events) {
+    let deliver = async {
+        let mut serial = 0;
         // Reading ahead of the host would tell it of states that are no longer true.
-        while let Some(Ok(true)) = run.over.run_until_cancelled(self.slot.emptied()).await
+        while let Ok(true) = slot.emptied().await
             && let Some(event) = events.next().await
         {
-            self.cursor = events.cursor();
-            if let Some(event) = convert(event, &run) {
-                self.note(&event, &run);
-                self.deliver(event).await;
+            if let Some(event) = convert(event, &shared.links) {
+                serial += 1;
+                let cursor = events.cursor().into();
+                slot.offer(Delivery {
+                    serial,
+                    cursor,
+                    event,
+                });
             }
         }
-        // The events may end a moment before the run does.
-        run.over.cancelled().await;
-        self.forget_removed_links(&run);
-    }
-
-    async fn deliver(&mut self, event: Event) {
-        self.serial += 1;
-        if let Ok(true) = self.slot.emptied().await {
-            self.slot.offer(Delivery {
-                serial: self.serial,
-                cursor: self.cursor.into(),
-                event,
-            });
-        }
-    }
-
-    /// No event tells of a removal.
-    fn forget_removed_links(&mut self, run: &Run) {
-        let is_link = |event: &Event| matches!(event, Event::LinkChanged { .. });
-        (self.undo).retain(|id, event| !is_link(event) || run.link_id(id).is_ok());
-    }
-
-    fn note(&mut self, event: &Event, run: &Run) {
-        // No link or peer has an empty id.
-        const STORAGE: &str = "";
-        let (subject, undo) = match event {
-            Event::PeerSeen { id } => (&**id, Some(Event::PeerLost { id: id.clone() })),
-            Event::PeerLost { id } => (&**id, None),
-            Event::LinkChanged { status } => {
-                self.forget_removed_links(run);
-                let asleep = Event::LinkChanged {
-                    status: LinkStatus::suspended(&status.id, &status.module),
-                };
-                (
-                    &*status.id,
-                    (status.state == LinkState::Up).then_some(asleep),
-                )
-            }
-            Event::StorageFailed { .. } => (STORAGE, Some(Event::StorageRecovered)),
-            Event::StorageRecovered => (STORAGE, None),
-            _ => return,
-        };
-        match undo {
-            Some(undo) => self.undo.insert(subject.into(), undo),
-            None => self.undo.remove(subject),
-        };
+    };
+    tokio::select! {
+        _ = slot.ended() => {}
+        () = deliver => slot.discard(Ok(())),
     }
 }

@@ -7,44 +7,41 @@ use zeroize::Zeroizing;
 
 use crate::{
     cancel::{Canceller, cancellable},
-    each,
+    convert::{each, texts},
     engine::Task,
     error::Result,
     identity::{Contact, Invite},
     listener::Listener,
     message::{ChatMessage, Draft, FileDraft, Page, PublicMessage},
-    node::Core,
+    shared::SharedNode,
     stream::{ByteStream, DialOptions},
-    texts,
 };
 
 /// One of a node's users. It outlasts suspensions, and keeps the node alive.
 #[derive(uniffi::Object)]
 pub struct User {
-    core: Arc<Core>,
-    id: Id,
+    shared: Arc<SharedNode>,
+    user: hopweave::User,
 }
 
 impl User {
-    pub(crate) fn new(core: Arc<Core>, id: Id) -> Arc<Self> {
-        Arc::new(Self { core, id })
+    pub(crate) fn new(shared: Arc<SharedNode>, id: Id) -> Arc<Self> {
+        let user = shared.node.user_by_id(id);
+        Arc::new(Self { shared, user })
     }
 
     async fn call<T: Send + 'static, W: Task<Result<T, Error>>>(
         &self,
-        work: impl FnOnce(hopweave::User) -> W + Send + 'static,
+        work: impl FnOnce(hopweave::User) -> W,
     ) -> Result<T> {
-        let id = self.id;
-        (self.core)
-            .call(move |run| async move { work(run.user(id)?).await })
-            .await
+        self.shared.call(work(self.user.clone())).await
     }
 
     /// A call about one other id.
     async fn about<T: Send + 'static, W: Task<Result<T, Error>>>(
         &self,
         other: String,
-        work: impl FnOnce(hopweave::User, Id) -> W + Send + 'static,
+        work: impl FnOnce(hopweave::User, Id) -> W,
     ) -> Result<T> {
         let other = other.parse()?;
         self.call(move |user| work(user, other)).await
@@ -54,7 +51,7 @@ impl User {
 #[uniffi::export]
 impl User {
     pub fn id(&self) -> String {
-        self.id.to_string()
+        self.user.id().to_string()
     }
 
     pub async fn send(&self, to: String, draft: Draft) -> Result<String> {
@@ -192,15 +189,19 @@ impl User {
         options: DialOptions,
         cancel: Option<Arc<Canceller>>,
     ) -> Result<Arc<ByteStream>> {
-        let (id, to) = (self.id, to.parse()?);
-        let dial = self.core.attempt(async move |run| {
-            let user = run.user(id)?;
-            Ok(run.node.connect_as(&user, to, port, options.into()).await?)
-        });
-        ByteStream::start(&self.core, cancellable(cancel, dial).await?)
+        let (node, user, to) = (self.shared.node.clone(), self.user.clone(), to.parse()?);
+        let dial = async move { Ok(node.connect_as(&user, to, port, options.into()).await?) };
+        let stream = cancellable(cancel, self.shared.attempt(dial)).await?;
+        ByteStream::start(&self.shared, stream)
     }
 
     pub async fn listen(&self, port: u16) -> Result<Arc<Listener>> {
-        Listener::start(&self.core, self.id, port).await
+        let node = self.shared.node.clone();
+        let listen = self.call(async move |user| {
+            // The library lets anyone listen, and the host expects an unknown user's calls to fail.
+            user.name_of(user.id()).await?;
+            Ok(node.listen_as(&user, port)?)
+        });
+        Listener::start(&self.shared, listen.await?)
     }
 }

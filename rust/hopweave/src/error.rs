@@ -151,6 +151,9 @@ pub enum Error {
         /// What failed, for a bug report.
         reason: String,
     },
+    /// The node is [suspended](crate::Node::suspend).
+    #[error("the node is suspended")]
+    Suspended,
 }
 
 impl Error {
@@ -193,6 +196,7 @@ impl Error {
             Self::Unreachable => "unreachable",
             Self::TimedOut => "timed_out",
             Self::Stopped => "stopped",
+            Self::Suspended => "suspended",
             Self::Internal { .. } => "internal",
         }
     }

@@ -22,6 +22,7 @@
 //! | learn what happens | [`Event`], [`Node::next_event`] |
 //! | send messages and files, and keep contacts | [`User`], [`Draft`], [`FileDraft`], [`Invite`] |
 //! | exchange bytes while both ends are there | [`Node::connect`], [`Node::listen`] |
+//! | let go of every lock and socket for a while | [`Node::suspend`] |
 //! | seal what is on disk | [`StorageKey`] |
 //! | carry the mesh over something new, or test with no network | [`link`] |
 //!

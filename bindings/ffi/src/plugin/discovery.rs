@@ -7,7 +7,11 @@ use std::{
 
 use hopweave::link::{self, Advert, LinkFault};
 
-use super::{Fault, Outlet, PluginError, Seat};
+use super::{
+    adapter::{Adapter, Reporter},
+    types::Fault,
+};
+use crate::error::PluginError;
 
 #[uniffi::export(foreign)]
 pub trait Discovery: Send + Sync {
@@ -21,7 +25,7 @@ pub trait Discovery: Send + Sync {
 }
 
 #[derive(uniffi::Object)]
-pub struct DiscoveryReceiver(Outlet<link::DiscoveryReceiver>);
+pub struct DiscoveryReceiver(Reporter<link::DiscoveryReceiver>);
 
 #[uniffi::export]
 impl DiscoveryReceiver {
@@ -50,9 +54,9 @@ fn socket_address(host: &str, port: u16) -> Option<SocketAddr> {
     Some(address)
 }
 
-impl link::Discovery for Seat<dyn Discovery, link::DiscoveryReceiver> {
+impl link::Discovery for Adapter<dyn Discovery, link::DiscoveryReceiver> {
     fn start(&self, advert: &Advert, receiver: link::DiscoveryReceiver) -> Result<(), LinkFault> {
-        let receiver = Arc::new(DiscoveryReceiver(self.begin(receiver)?));
+        let receiver = Arc::new(DiscoveryReceiver(self.begin(receiver)));
         let name = advert.name.clone();
         Ok(self.foreign.start(name, advert.port, receiver)?)
     }

@@ -7,8 +7,11 @@ use hopweave::{
     link::{self, LinkFault, Speed, TransmitError},
 };
 
-use super::{Fault, Outlet, PluginError, Power, Seat, Transmit, or_restart};
-use crate::message::Maybe;
+use super::{
+    adapter::{Adapter, Reporter, or_restart},
+    types::{Fault, Power, Transmit},
+};
+use crate::{convert::Maybe, error::PluginError};
 
 #[uniffi::export(foreign)]
 pub trait Link: Send + Sync {
@@ -33,7 +36,7 @@ pub struct LinkInfo {
 }
 
 #[derive(uniffi::Object)]
-pub struct LinkReceiver(Outlet<link::Receiver>);
+pub struct LinkReceiver(Reporter<link::Receiver>);
 
 #[uniffi::export]
 impl LinkReceiver {
@@ -62,12 +65,12 @@ impl LinkReceiver {
     }
 }
 
-pub struct LinkSeat {
+pub struct LinkAdapter {
     pub info: LinkInfo,
-    pub seat: Seat<dyn Link, link::Receiver>,
+    pub adapter: Adapter<dyn Link, link::Receiver>,
 }
 
-impl link::Link for LinkSeat {
+impl link::Link for LinkAdapter {
     fn info(&self) -> link::LinkInfo {
         let LinkInfo { module, slow, rate } = &self.info;
         let speed = if *slow { Speed::Slow } else { Speed::Fast };
@@ -75,31 +78,31 @@ impl link::Link for LinkSeat {
     }
 
     fn start(&self, receiver: link::Receiver) -> Result<(), LinkFault> {
-        let receiver = LinkReceiver(self.seat.begin(receiver)?);
-        Ok(self.seat.foreign.start(Arc::new(receiver))?)
+        let receiver = LinkReceiver(self.adapter.begin(receiver));
+        Ok(self.adapter.foreign.start(Arc::new(receiver))?)
     }
 
     fn transmit(&self, to: &str, datagram: &[u8]) -> Result<(), TransmitError> {
-        or_restart(self.seat.foreign.transmit(to.into(), datagram.into())).into()
+        or_restart(self.adapter.foreign.transmit(to.into(), datagram.into())).into()
     }
 
     fn broadcast(&self, datagram: &[u8]) {
-        or_restart(self.seat.foreign.broadcast(datagram.into()));
+        or_restart(self.adapter.foreign.broadcast(datagram.into()));
     }
 
     fn address(&self) -> Option<String> {
-        or_restart(self.seat.foreign.address())
+        or_restart(self.adapter.foreign.address())
     }
 
     fn max_datagram(&self, to: &str) -> usize {
-        or_restart(self.seat.foreign.max_datagram(to.into())) as usize
+        or_restart(self.adapter.foreign.max_datagram(to.into())) as usize
     }
 
     fn set_power(&self, profile: PowerProfile) {
-        or_restart(self.seat.foreign.set_power(profile.into()));
+        or_restart(self.adapter.foreign.set_power(profile.into()));
     }
 
     fn stop(&self) {
-        self.seat.end(|link| link.stop());
+        self.adapter.end(|link| link.stop());
     }
 }

@@ -7,7 +7,11 @@ use hopweave::{
     link::{LinkFault, TransmitError, ble},
 };
 
-use super::{Fault, Outlet, PluginError, Power, Seat, Transmit, or_restart};
+use super::{
+    adapter::{Adapter, Reporter, or_restart},
+    types::{Fault, Power, Transmit},
+};
+use crate::error::PluginError;
 
 #[uniffi::export(foreign)]
 pub trait Radio: Send + Sync {
@@ -24,7 +28,7 @@ pub trait Radio: Send + Sync {
 }
 
 #[derive(uniffi::Object)]
-pub struct RadioReceiver(Outlet<ble::RadioReceiver>);
+pub struct RadioReceiver(Reporter<ble::RadioReceiver>);
 
 #[uniffi::export]
 impl RadioReceiver {
@@ -69,9 +73,9 @@ impl RadioReceiver {
     }
 }
 
-impl ble::Radio for Seat<dyn Radio, ble::RadioReceiver> {
+impl ble::Radio for Adapter<dyn Radio, ble::RadioReceiver> {
     fn start(&self, receiver: ble::RadioReceiver) -> Result<(), LinkFault> {
-        let receiver = RadioReceiver(self.begin(receiver)?);
+        let receiver = RadioReceiver(self.begin(receiver));
         Ok(self.foreign.start(Arc::new(receiver))?)
     }
 

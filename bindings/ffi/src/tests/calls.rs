@@ -8,7 +8,6 @@ use crate::{
     error::NodeError,
     identity::{Identity, import_identity, parse_id, parse_invite},
     message::{FileDraft, FileState, MessageStatus, Page},
-    node::Plan,
 };
 
 fn page(conversation: Option<&str>) -> Page {
@@ -166,7 +165,7 @@ async fn too_many_broadcasts_say_how_long_to_wait() {
 
 #[tokio::test]
 async fn a_call_that_panics_is_an_error_and_the_next_one_works() {
-    let engine = Engine::start(crate::log::silence()).unwrap();
+    let engine = Engine::start(crate::engine::silence()).unwrap();
     let panics = engine.call::<(), _>(async { panic!("on purpose") });
     assert_eq!(kind(panics.await), "internal");
     assert_eq!(engine.call(async { Ok(7) }).await, Ok(7));
@@ -184,7 +183,7 @@ fn the_choice_of_scouts_reaches_the_library() {
     for scouts in [true, false] {
         let mut settings = settings(&folder);
         settings.scouts = scouts;
-        let builder = Plan::new(settings, None).unwrap().builder();
+        let builder = settings.into_builder(None).unwrap();
         assert!(format!("{builder:?}").contains(&format!("scouts: {scouts}")));
     }
 }

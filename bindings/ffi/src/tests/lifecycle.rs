@@ -5,9 +5,9 @@ use std::{net::UdpSocket, sync::mpsc};
 use super::*;
 use crate::{
     cancel::Canceller,
+    error::PluginError,
     lock::Lock,
     log::{self, LogLevel, Logger},
-    plugin::PluginError,
     storage::{KeySource, change_storage_key},
 };
 

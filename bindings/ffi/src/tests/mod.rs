@@ -18,8 +18,10 @@ use tokio::time::{sleep, timeout};
 use crate::{
     error::Result,
     event::Event,
+    mesh::{LinkState, LinkStatus},
     message::{ChatMessage, Draft},
-    node::{LinkState, LinkStatus, Node, Settings, start_node},
+    node::{Node, start_node},
+    settings::Settings,
     subscription::{Delivery, Subscription},
     user::User,
 };
@@ -119,6 +121,17 @@ impl Phone {
 
     async fn await_link(&self, id: &str, state: LinkState) {
         eventually(async || self.link(id).await.state == state).await;
+    }
+}
+
+impl LinkStatus {
+    fn suspended(id: &str, module: &str) -> Self {
+        Self {
+            id: id.into(),
+            module: module.into(),
+            state: LinkState::Off,
+            reason: Some("suspended".into()),
+        }
     }
 }
 

@@ -7,10 +7,9 @@ use std::sync::{
 
 use super::*;
 use crate::{
+    error::PluginError,
     lock::Lock,
-    plugin::{
-        Fault, Link, LinkInfo, LinkReceiver, PluginError, Power, Radio, RadioReceiver, Transmit,
-    },
+    plugin::{Fault, Link, LinkInfo, LinkReceiver, Power, Radio, RadioReceiver, Transmit},
 };
 
 type Socket = Arc<Lock<Option<Arc<LinkReceiver>>>>;

@@ -10,7 +10,7 @@ use tokio::sync::watch;
 use super::Event;
 use crate::{
     error::Error,
-    link::{LinkId, LinkStatus, LinkWarning},
+    link::{LinkId, LinkState, LinkStatus, LinkWarning},
 };
 
 /// How many warnings are kept for subscribers who come later.
@@ -45,7 +45,9 @@ pub(crate) struct State {
     pub latest: u64,
     /// Rises whenever [`shown`](Self::shown) may have changed.
     pub version: u64,
+    /// Whether the messaging task has ended, which ends subscriptions unless `suspended`.
     pub closed: bool,
+    pub suspended: bool,
     warnings: u64,
     topics: BTreeMap<Topic, Event>,
     blocked: BTreeSet<Id>,
@@ -60,16 +62,35 @@ impl State {
 }
 
 /// Publishes the state. It never blocks, and setting the same value twice wakes nobody.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Status(watch::Sender<State>);
 
 impl Status {
-    pub fn new(latest: u64, blocked: &[Id]) -> Self {
-        Self(watch::Sender::new(State {
-            latest,
-            blocked: blocked.iter().copied().collect(),
-            ..State::default()
-        }))
+    /// Begins a run, with what the store holds.
+    pub fn open(&self, latest: u64, blocked: &[Id]) {
+        self.change(|state| {
+            (state.latest, state.blocked) = (latest, blocked.iter().copied().collect());
+            (state.closed, state.suspended) = (false, false);
+            true
+        });
+    }
+
+    pub fn set_suspended(&self, suspended: bool) {
+        self.0.send_modify(|state| state.suspended = suspended);
+    }
+
+    /// Takes back all that held only for a run that has ended, and shows working links as off.
+    pub fn clear(&self) {
+        self.change(|state| {
+            state.topics.retain(|_, event| match event {
+                Event::LinkChanged(link) if link.state == LinkState::Up => {
+                    *link = LinkStatus::suspended(link.id, &link.module);
+                    true
+                }
+                event => matches!(event, Event::LinkChanged(_)),
+            });
+            true
+        });
     }
 
     pub fn peer_seen(&self, id: Id) {
@@ -130,7 +151,6 @@ impl Status {
         self.0.send_if_modified(update);
     }
 
-    /// Ends every subscription.
     pub fn close(&self) {
         self.0.send_modify(|state| state.closed = true);
     }
@@ -156,5 +176,16 @@ impl Status {
             state.version += u64::from(changed);
             changed
         });
+    }
+}
+
+impl LinkStatus {
+    pub(crate) fn suspended(id: LinkId, module: &str) -> Self {
+        Self {
+            id,
+            module: module.into(),
+            state: LinkState::Off,
+            reason: Some("suspended".into()),
+        }
     }
 }

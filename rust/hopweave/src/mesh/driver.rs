@@ -12,7 +12,7 @@ use tokio::{
 };
 use tracing::debug;
 
-use super::{Neighbour, Pong, Route};
+use super::{LinkIds, Neighbour, Pong, Route};
 use crate::{
     Error,
     event::Status,
@@ -40,6 +40,7 @@ pub(crate) struct Driver {
     sessions: StreamSessions,
     origin: Instant,
     network: Network,
+    link_ids: LinkIds,
     inbound: InboundQueue,
     status: Status,
     epoch: watch::Sender<u64>,
@@ -49,13 +50,21 @@ pub(crate) struct Driver {
 }
 
 impl Driver {
-    pub fn new(config: Config, roster: Roster, network: Network, messaging: &Messaging) -> Self {
+    pub fn new(
+        config: Config,
+        roster: Roster,
+        sessions: StreamSessions,
+        network: Network,
+        link_ids: LinkIds,
+        messaging: &Messaging,
+    ) -> Self {
         let epoch = watch::Sender::new(config.epoch);
         let mut driver = Self {
-            sessions: StreamSessions::new(&config.refusals),
+            sessions,
             router: Router::new(Time::ZERO, config),
             origin: Instant::now(),
             network,
+            link_ids,
             inbound: messaging.inbound.clone(),
             status: messaging.status.clone(),
             epoch,
@@ -69,10 +78,6 @@ impl Driver {
             .chain(blocked)
             .for_each(|it| driver.handle_messaging(it));
         driver
-    }
-
-    pub fn sessions(&self) -> &StreamSessions {
-        &self.sessions
     }
 
     /// Lets the streams use the router.
@@ -136,7 +141,7 @@ impl Driver {
             let link = self.connections.get(&info.port)?.link;
             Some(Neighbour {
                 id: info.id,
-                link,
+                link: self.link_ids.for_app(link),
                 module: info.module.name.to_string(),
                 rtt: info.rtt,
             })
@@ -159,7 +164,7 @@ impl Driver {
 
     /// Removes a link. This runs on the driver, so that a queued status cannot bring the link back.
     pub fn remove_link(&mut self, id: LinkId) -> Result<(), LinkError> {
-        self.network.remove_link(id)?;
+        self.network.remove_link(self.link_ids.for_network(id))?;
         self.status.link_removed(id);
         Ok(())
     }
@@ -207,12 +212,16 @@ impl Driver {
                     self.remove_connection(port);
                 }
             }
-            NetEvent::Link(status) => {
+            NetEvent::Link(mut status) => {
                 if self.network.links().iter().any(|link| link.id == status.id) {
+                    status.id = self.link_ids.for_app(status.id);
                     self.status.link_state(status);
                 }
             }
-            NetEvent::Warning(warning) => self.status.warning(warning),
+            NetEvent::Warning(mut warning) => {
+                warning.link = self.link_ids.for_app(warning.link);
+                self.status.warning(warning);
+            }
         }
         // Outputs name ports, and the next event may reuse a port that has just been freed.
         self.drain_outputs();

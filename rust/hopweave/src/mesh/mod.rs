@@ -2,6 +2,7 @@
 
 mod driver;
 mod handle;
+mod link_ids;
 mod snapshot;
 mod streams;
 
@@ -9,5 +10,6 @@ pub use self::snapshot::{Neighbour, Pong, Route};
 pub(crate) use self::{
     driver::{Driver, Inputs},
     handle::Mesh,
-    streams::Streams,
+    link_ids::LinkIds,
+    streams::{Streams, not_running},
 };

@@ -6,8 +6,9 @@ use hopweave_proto::Id;
 use tokio::time::{sleep, timeout};
 
 use super::Mesh;
-use crate::stream::{
-    AcceptFilter, DialOptions, Listener, Listeners, Stream, StreamError, StreamSessions,
+use crate::{
+    Error,
+    stream::{AcceptFilter, DialOptions, Listener, Listeners, Stream, StreamError},
 };
 
 /// How long the remote app has to accept a stream.
@@ -24,8 +25,7 @@ pub(crate) struct Streams {
 }
 
 impl Streams {
-    pub fn new(mesh: Mesh, sessions: &StreamSessions) -> Self {
-        let listeners = sessions.listeners();
+    pub fn new(mesh: Mesh, listeners: Arc<Listeners>) -> Self {
         Self { mesh, listeners }
     }
 
@@ -42,19 +42,23 @@ impl Streams {
             let opened = self.mesh.call(move |driver| {
                 driver.with_streams(|it, underlay| it.open(underlay, from, to, port, options))
             });
-            let (stream, accepted) = opened.await.unwrap_or(Err(StreamError::Stopped))?;
+            let (stream, accepted) = opened.await.map_err(not_running)??;
             accepted.await.unwrap_or(Err(StreamError::Refused))?;
             Ok(stream)
         };
-        let attempts = async {
+        let attempt = async {
             match open().await {
                 // The stream may have joined a session that the peer had already forgotten.
                 Err(StreamError::Lost) => open().await,
                 result => result,
             }
         };
-        let result = timeout(OPEN_TIMEOUT, attempts).await;
-        result.unwrap_or(Err(StreamError::TimedOut))
+        tokio::select! {
+            biased;
+            opened = timeout(OPEN_TIMEOUT, attempt) => opened.unwrap_or(Err(StreamError::TimedOut)),
+            // A stream to a local user waits in a listener's queue, which outlasts the task.
+            error = self.mesh.ended() => Err(not_running(error)),
+        }
     }
 
     /// Listens on a port of one user.
@@ -76,9 +80,12 @@ impl Streams {
             sleep(CLOSE_GRACE).await;
         }
     }
+}
 
-    // ALIAS
-    pub async fn stop(&self) {
-        self.close_all(StreamError::Stopped).await;
+/// Why a node that is not running can have no stream.
+pub(crate) fn not_running(error: Error) -> StreamError {
+    match error {
+        Error::Suspended => StreamError::Suspended,
+        _ => StreamError::Stopped,
     }
 }

@@ -2,13 +2,17 @@
 
 use std::{
     pin::Pin,
-    task::{Context, Poll},
+    sync::Arc,
+    task::{Context, Poll, ready},
 };
 
 use tokio::sync::{mpsc, oneshot};
 
 use super::transaction::{Mail, Transaction};
-use crate::error::{Error, Fault};
+use crate::{
+    error::{Error, Fault},
+    lock::Lock,
+};
 
 /// How many commands may wait. It is also the most that share one commit.
 pub(super) const QUEUE: usize = 512;
@@ -49,12 +53,33 @@ impl<F: FnOnce(&mut Transaction) -> Result<T, Fault> + Send, T: Send> Write for 
     }
 }
 
-/// Sends commands to the messaging task, in order. If the task has stopped, the command is dropped
-/// and its reply says so.
-#[derive(Clone)]
-pub(crate) struct Commands(pub(super) mpsc::Sender<Command>);
+/// Sends commands, in order, to the messaging task of the present run. With no such task, a command
+/// is dropped and its reply says why.
+#[derive(Clone, Default)]
+pub(crate) struct Commands(Arc<Lock<Option<mpsc::Sender<Command>>>>);
 
 impl Commands {
+    /// Makes a new queue. Once its receiver is closed, commands give [`Error::Stopped`].
+    pub(super) fn open(&self) -> mpsc::Receiver<Command> {
+        let (sender, receiver) = mpsc::channel(QUEUE);
+        *self.0.lock() = Some(sender);
+        receiver
+    }
+
+    /// Has commands give [`Error::Suspended`] until the next [`open`](Self::open).
+    pub(super) fn suspend(&self) {
+        *self.0.lock() = None;
+    }
+
+    /// Returns `false` if a suspension kept the command out.
+    async fn send(&self, command: Command) -> bool {
+        let Some(queue) = self.0.lock().clone() else {
+            return false;
+        };
+        let is_current = |current: &mpsc::Sender<_>| current.same_channel(&queue);
+        queue.send(command).await.is_ok() || self.0.lock().as_ref().is_some_and(is_current)
+    }
+
     /// Queues `work`. Its reply comes once it is committed.
     pub async fn write<T: Send + 'static>(
         &self,
@@ -66,8 +91,11 @@ impl Commands {
             result: Err(Error::Stopped),
             caller,
         };
-        let _ = self.0.send(Command::Write(Box::new(write))).await;
-        Reply(reply)
+        Reply(
+            self.send(Command::Write(Box::new(write)))
+                .await
+                .then_some(reply),
+        )
     }
 
     /// Queues `query`, which sees every write that was queued before it.
@@ -77,20 +105,25 @@ impl Commands {
     ) -> Reply<T> {
         let (caller, reply) = oneshot::channel();
         let read = move |mail: &Mail| drop(caller.send(query(mail).map_err(Error::from)));
-        let _ = self.0.send(Command::Read(Box::new(read))).await;
-        Reply(reply)
+        Reply(
+            self.send(Command::Read(Box::new(read)))
+                .await
+                .then_some(reply),
+        )
     }
 }
 
-/// The result of a command, when it comes.
+/// The result of a command, when it comes. It holds `None` if the node was suspended.
 #[derive(Debug)]
-pub(crate) struct Reply<T>(oneshot::Receiver<Result<T, Error>>);
+pub(crate) struct Reply<T>(Option<oneshot::Receiver<Result<T, Error>>>);
 
 impl<T> Future for Reply<T> {
     type Output = Result<T, Error>;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let reply = Pin::new(&mut self.0).poll(context);
-        reply.map(|reply| reply.unwrap_or(Err(Error::Stopped)))
+        Poll::Ready(match &mut self.0 {
+            Some(reply) => ready!(Pin::new(reply).poll(context)).unwrap_or(Err(Error::Stopped)),
+            None => Err(Error::Suspended),
+        })
     }
 }

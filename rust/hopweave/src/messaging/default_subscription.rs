@@ -4,7 +4,7 @@ use tokio::sync::Mutex;
 use tracing::debug;
 
 use super::{Cursor, Events};
-use crate::{error::blocking, event::Event, lock::Lock, store::Bookmark};
+use crate::{event::Event, lock::Lock, store::Bookmark};
 
 /// An event counts as handled when the app asks for the next, or stops the node cleanly. So a
 /// crash repeats at most the last event that the app was given, and skips none.
@@ -15,15 +15,23 @@ pub(crate) struct DefaultSubscription {
 }
 
 struct Progress {
-    bookmark: Bookmark,
+    /// `None` while the node is suspended.
+    bookmark: Option<Bookmark>,
+    handled: u64,
     /// The last durable event that the app was given.
     given: u64,
 }
 
 impl Progress {
     fn mark_handled(&mut self) {
-        if self.bookmark.get() != self.given
-            && let Err(error) = self.bookmark.set(self.given)
+        self.handled = self.handled.max(self.given);
+        self.save();
+    }
+
+    fn save(&mut self) {
+        if let Some(bookmark) = &mut self.bookmark
+            && bookmark.get() != self.handled
+            && let Err(error) = bookmark.set(self.handled)
         {
             debug!(%error, "events may be repeated after a restart");
         }
@@ -31,11 +39,26 @@ impl Progress {
 }
 
 impl DefaultSubscription {
-    pub fn new(events: Events, bookmark: Bookmark) -> Self {
-        let given = bookmark.get();
+    pub fn new(events: Events) -> Self {
+        let handled = events.cursor().into();
         Self {
             events: Mutex::new(events),
-            progress: Lock::new(Some(Progress { bookmark, given })),
+            progress: Lock::new(Some(Progress {
+                bookmark: None,
+                handled,
+                given: handled,
+            })),
+        }
+    }
+
+    /// Takes a run's bookmark, and stores what was handled while the node was suspended. `latest`
+    /// is the last event in the store.
+    pub fn open(&self, bookmark: Bookmark, latest: u64) {
+        if let Some(progress) = &mut *self.progress.lock() {
+            progress.handled = progress.handled.max(bookmark.get()).min(latest);
+            progress.given = progress.given.min(latest);
+            progress.bookmark = Some(bookmark);
+            progress.save();
         }
     }
 
@@ -47,9 +70,9 @@ impl DefaultSubscription {
         Some(event)
     }
 
-    /// The place after the last event that counts as handled, until the node stops.
+    /// The cursor after the last event that counts as handled, until the node stops.
     pub fn handled(&self) -> Option<Cursor> {
-        Some(self.progress.lock().as_ref()?.bookmark.get().into())
+        Some(self.progress.lock().as_ref()?.handled.into())
     }
 
     /// Counts the events up to `cursor` as handled. It never goes back.
@@ -62,16 +85,16 @@ impl DefaultSubscription {
         }
     }
 
-    /// Counts the last event given as handled. The future makes that survive a loss of power.
-    pub fn close(&self) -> impl Future<Output = ()> {
-        let mut progress = self.progress.lock().take();
-        progress.iter_mut().for_each(Progress::mark_handled);
-        async move {
-            if let Some(Progress { bookmark, .. }) = progress
-                && let Err(error) = blocking(move || Ok(bookmark.sync()?)).await
-            {
-                debug!(%error, "events may be repeated after a loss of power");
-            }
-        }
+    /// Gives up the bookmark. The last event given may still be in the app's hands, so it does not
+    /// count as handled.
+    pub fn suspend(&self) -> Option<Bookmark> {
+        self.progress.lock().as_mut()?.bookmark.take()
+    }
+
+    /// Counts the last event given as handled, and ends the subscription.
+    pub fn stop(&self) -> Option<Bookmark> {
+        let mut progress = self.progress.lock().take()?;
+        progress.mark_handled();
+        progress.bookmark
     }
 }

@@ -1,20 +1,19 @@
-//! Starting and stopping the messaging task, and the calls that concern no one user.
+//! Starting and stopping the messaging task.
 
-use std::path::PathBuf;
+use std::{path::PathBuf, sync::Arc};
 
 use hopweave_proto::{
     Id,
     limits::Refusals,
-    mail::{Account, Now, Store as _},
+    mail::{Now, Store as _},
     sign::Keypair,
 };
 use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
-use tracing::Instrument;
+use tracing::{Instrument, debug};
 
 use super::{
-    Commands, Cursor, Events, InboundQueue, OpenFiles, ToMesh, Transaction, User, commands,
-    default_subscription::DefaultSubscription,
+    Client, Commands, InboundQueue, OpenFiles, ToMesh, Transaction,
     olm::Olm,
     task::{Clocks, Task},
     transaction::Mail,
@@ -26,6 +25,7 @@ use crate::{
     store::{Bookmark, ExternalFiles, StorageKey, Store, events, peers},
 };
 
+#[derive(Clone)]
 pub(crate) struct MessagingConfig {
     pub data_dir: PathBuf,
     pub storage_key: Option<StorageKey>,
@@ -46,40 +46,41 @@ pub(crate) struct Roster {
     pub blocked: Vec<Id>,
 }
 
-/// A handle on the task. Dropping it ends the task, without waiting.
+/// A handle on one run of the task. Dropping it ends the task, without waiting.
 pub(crate) struct Messaging {
-    data_dir: PathBuf,
-    /// The default user.
-    pub user: User,
+    pub client: Arc<Client>,
     pub commands: Commands,
     pub inbound: InboundQueue,
     pub status: Status,
-    pub default_subscription: DefaultSubscription,
     pub external_files: ExternalFiles,
     pub open_files: OpenFiles,
-    /// Cancelled when the node stops.
+    /// Cancelled when the run ends.
     pub stopping: CancellationToken,
 }
 
 impl Messaging {
+    /// Opens the folder and starts the task. After a suspension, it serves the earlier `client`.
     pub async fn start(
         config: MessagingConfig,
+        client: Option<Arc<Client>>,
         to_mesh: mpsc::Sender<ToMesh>,
     ) -> Result<(Self, Roster), Error> {
         let (clocks, inbound) = (Clocks::start(), InboundQueue::new(&config.refusals));
-        let (now, data_dir, queue) = (clocks.now(), config.data_dir.clone(), inbound.clone());
-        let (tx, roster, bookmark, latest) = blocking(move || open(config, now, &queue)).await?;
+        let (now, queue) = (clocks.now(), inbound.clone());
+        let known = client.as_ref().map(|client| client.user.id());
+        let (tx, roster, bookmark, latest) =
+            blocking(move || open(config, known, now, &queue)).await?;
 
-        let (sender, receiver) = mpsc::channel(commands::QUEUE);
-        let (commands, status) = (Commands(sender), Status::new(latest, &roster.blocked));
-        let events = Events::new(&status, commands.clone(), Cursor::from(bookmark.get()));
+        let client = client.unwrap_or_else(|| Client::new(roster.node.id(), bookmark.get()));
+        // Subscribers read the store as soon as the status is open, so the queue comes first.
+        let (receiver, status) = (client.commands.open(), client.status.clone());
+        client.default_subscription.open(bookmark, latest);
+        status.open(latest, &roster.blocked);
         let messaging = Self {
-            data_dir,
-            user: User::new(roster.node.id(), commands.clone()),
-            commands,
+            commands: client.commands.clone(),
+            client,
             inbound: inbound.clone(),
             status: status.clone(),
-            default_subscription: DefaultSubscription::new(events, bookmark),
             external_files: tx.mail.store().external_files(),
             open_files: tx.open_files.clone(),
             stopping: CancellationToken::new(),
@@ -100,77 +101,29 @@ impl Messaging {
     /// Finishes the calls already made, counts the last event as handled, and returns once the
     /// folder is free. It may be called again, and from several tasks.
     pub async fn stop(&self) {
-        let progress = self.default_subscription.close();
-        self.stopping.cancel();
-        progress.await;
-        self.status.closed().await;
+        self.end(self.client.default_subscription.stop()).await;
     }
 
-    /// Stops, and removes all that the node has stored.
-    pub async fn wipe(&self) -> Result<(), Error> {
-        self.stop().await;
-        Self::wipe_folder(self.data_dir.clone()).await
+    /// Like [`stop`](Self::stop), but the client waits for another run.
+    pub async fn suspend(&self) {
+        self.status.set_suspended(true);
+        self.commands.suspend();
+        self.end(self.client.default_subscription.suspend()).await;
+    }
+
+    async fn end(&self, bookmark: Option<Bookmark>) {
+        self.stopping.cancel();
+        if let Some(bookmark) = bookmark
+            && let Err(error) = blocking(move || Ok(bookmark.sync()?)).await
+        {
+            debug!(%error, "events may be repeated after a loss of power");
+        }
+        self.status.closed().await;
     }
 
     /// Removes all that a node has stored in a folder, even one that cannot be opened.
     pub async fn wipe_folder(data_dir: PathBuf) -> Result<(), Error> {
         blocking(move || Store::wipe(&data_dir)).await
-    }
-
-    /// All users, the default one first.
-    pub async fn users(&self) -> Result<Vec<User>, Error> {
-        let accounts = self.commands.read(|mail| mail.store().accounts()).await;
-        let handle = |account: &Account| User::new(account.id(), self.commands.clone());
-        Ok(accounts.await?.iter().map(handle).collect())
-    }
-
-    pub async fn add_user(&self, identity: Identity) -> Result<User, Error> {
-        let id = identity.id();
-        let add = move |tx: &mut Transaction| tx.add_user(identity.into_account());
-        self.commands.write(add).await.await?;
-        Ok(User::new(id, self.commands.clone()))
-    }
-
-    /// Removes a user, with their key, messages and contacts.
-    pub async fn remove_user(&self, id: Id) -> Result<(), Error> {
-        if id == self.user.id() {
-            return Err(Error::DefaultUser);
-        }
-        let remove = move |tx: &mut Transaction| tx.remove_user(id);
-        self.commands.write(remove).await.await
-    }
-
-    /// A subscription to the current state and all that happens from now on.
-    pub fn events(&self) -> Events {
-        self.events_after(Cursor::from(u64::MAX))
-    }
-
-    /// A subscription to the current state and the durable events after `cursor`.
-    pub fn events_after(&self, cursor: Cursor) -> Events {
-        Events::new(&self.status, self.commands.clone(), cursor)
-    }
-
-    /// A small value that the node remembers, sealed like everything else.
-    pub async fn value(&self, name: &str) -> Result<Option<Vec<u8>>, Error> {
-        let name = format!("node {name}");
-        let value = self.commands.read(move |mail| mail.store().value(&name));
-        Ok(value.await.await?.map(|value| value.to_vec()))
-    }
-
-    /// Replaces such a value with what `change` makes of it, and returns that once it is on disk.
-    pub async fn update_value(
-        &self,
-        name: &str,
-        change: impl FnOnce(Option<&[u8]>) -> Vec<u8> + Send + 'static,
-    ) -> Result<Vec<u8>, Error> {
-        let name = format!("node {name}");
-        let update = move |tx: &mut Transaction| {
-            let store = tx.mail.store();
-            let value = change(store.value(&name)?.as_deref());
-            store.set_value(&name, &value)?;
-            Ok(value)
-        };
-        self.commands.write(update).await.await
     }
 }
 
@@ -182,10 +135,11 @@ impl Drop for Messaging {
 
 fn open(
     config: MessagingConfig,
+    known: Option<Id>,
     now: Now,
     inbound: &InboundQueue,
 ) -> Result<(Transaction, Roster, Bookmark, u64), Fault> {
-    let expected = config.identity.as_ref().map(Identity::id);
+    let expected = known.or(config.identity.as_ref().map(Identity::id));
     let first = config.identity.unwrap_or_else(Identity::generate);
     let (key, refusals) = (config.storage_key.as_ref(), &config.refusals);
     let store = Store::open(&config.data_dir, key, &first.into_account(), refusals)?;

@@ -4,6 +4,7 @@
 //! thread, and lets packets, replies and events out only after the commit. The busier the node,
 //! the more each commit carries.
 
+mod client;
 mod commands;
 mod default_subscription;
 mod handle;
@@ -18,6 +19,7 @@ mod transaction;
 mod user;
 
 pub(crate) use self::{
+    client::Client,
     commands::Commands,
     handle::{Messaging, MessagingConfig, Roster},
     inbound::{Header, InboundQueue},

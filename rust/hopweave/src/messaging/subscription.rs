@@ -76,24 +76,31 @@ impl Events {
         }
     }
 
-    /// Waits for the next event. Returns `None` once the node has stopped.
+    /// Waits for the next event, through any suspension. Returns `None` once the node has stopped.
     ///
     /// It is cancel-safe: an event is either returned or left for the next call.
     pub async fn next(&mut self) -> Option<Event> {
         loop {
-            let (closed, latest) = {
+            let (closed, suspended, latest) = {
                 let state = self.state.borrow_and_update();
-                (state.closed, state.latest)
+                (state.closed, state.suspended, state.latest)
             };
-            if closed {
+            if closed && !suspended {
                 return None;
+            }
+            // A suspended node cannot record that an event was handled, so durable events wait.
+            // The folder may also come back with fewer events, if a backup was restored meanwhile.
+            if suspended || latest < self.read_to {
+                self.ready.retain(|(number, _)| number.is_none());
+                self.cursor = self.cursor.min(Cursor(latest));
+                (self.read_to, self.reading) = (self.cursor.0, None);
             }
             if let Some((number, event)) = self.ready.pop_front() {
                 self.cursor = number.map_or(self.cursor, Cursor);
                 return Some(event);
             }
             self.retry_at.take_if(|at| *at <= Instant::now());
-            let behind = self.read_to < latest && self.retry_at.is_none();
+            let behind = self.read_to < latest && !suspended && self.retry_at.is_none();
             let durable = if behind {
                 self.read(latest).await
             } else {
@@ -133,6 +140,7 @@ impl Events {
                 let numbered = |(number, event)| (Some(number), event);
                 page.into_iter().map(numbered).collect()
             }
+            Err(Error::Suspended) => Vec::new(),
             Err(error) => {
                 self.retry_at = Some(Instant::now() + RETRY);
                 let event = (error != Error::Stopped).then_some(Event::StorageFailed { error });

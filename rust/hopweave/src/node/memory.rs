@@ -1,12 +1,12 @@
 //! What the mesh remembers from one run to the next: the router's epoch, and Internet peers.
 
-use std::{collections::BTreeSet, sync::Weak};
+use std::{collections::BTreeSet, sync::Arc};
 
 use hopweave_proto::wire;
 use tokio::sync::watch;
 use tracing::debug;
 
-use crate::{Error, link::PeerAddress, messaging::Messaging};
+use crate::{Error, link::PeerAddress, messaging::Client};
 
 const EPOCH: &str = "epoch";
 const PEERS: &str = "peers";
@@ -15,29 +15,26 @@ const PEERS: &str = "peers";
 ///
 /// One that cannot be stored is still good to use: a router that repeats an epoch is told so by
 /// its neighbours, as after a restore. So a full disk does not keep a node from starting.
-pub(super) async fn next_epoch(messaging: &Messaging) -> Result<u64, Error> {
-    let stored = messaging
+pub(super) async fn next_epoch(client: &Client) -> Result<u64, Error> {
+    let stored = client
         .value(EPOCH)
         .await?
         .and_then(|bytes| wire::decode::<u64>(&bytes).ok());
     let epoch = stored.unwrap_or(0).saturating_add(1);
-    store_epoch(messaging, epoch).await;
+    store_epoch(client, epoch).await;
     Ok(epoch)
 }
 
 /// Stores each epoch that the router moves to, for as long as it runs.
-pub(super) async fn store_epochs(mut epochs: watch::Receiver<u64>, messaging: Weak<Messaging>) {
+pub(super) async fn store_epochs(mut epochs: watch::Receiver<u64>, client: Arc<Client>) {
     while epochs.changed().await.is_ok() {
-        let Some(messaging) = messaging.upgrade() else {
-            return;
-        };
         let epoch = *epochs.borrow_and_update();
-        store_epoch(&messaging, epoch).await;
+        store_epoch(&client, epoch).await;
     }
 }
 
-async fn store_epoch(messaging: &Messaging, epoch: u64) {
-    if let Err(error) = messaging
+async fn store_epoch(client: &Client, epoch: u64) {
+    if let Err(error) = client
         .update_value(EPOCH, move |_| wire::encode(&epoch))
         .await
     {
@@ -45,13 +42,13 @@ async fn store_epoch(messaging: &Messaging, epoch: u64) {
     }
 }
 
-pub(super) async fn peers(messaging: &Messaging) -> Result<BTreeSet<PeerAddress>, Error> {
-    Ok(parse_peers(messaging.value(PEERS).await?.as_deref()))
+pub(super) async fn peers(client: &Client) -> Result<BTreeSet<PeerAddress>, Error> {
+    Ok(parse_peers(client.value(PEERS).await?.as_deref()))
 }
 
 /// Adds a peer to those that are remembered, or removes it.
 pub(super) async fn set_peer(
-    messaging: &Messaging,
+    client: &Client,
     peer: PeerAddress,
     remembered: bool,
 ) -> Result<(), Error> {
@@ -64,7 +61,7 @@ pub(super) async fn set_peer(
             .flat_map(|peer| format!("{peer}\n").into_bytes())
             .collect()
     };
-    messaging.update_value(PEERS, change).await.map(drop)
+    client.update_value(PEERS, change).await.map(drop)
 }
 
 fn parse_peers(stored: Option<&[u8]>) -> BTreeSet<PeerAddress> {

@@ -1,7 +1,9 @@
 //! A node's calls about streams.
 
-use super::Node;
-use crate::{DialOptions, Id, Listener, Stream, StreamError, User};
+use std::sync::Arc;
+
+use super::{Node, run::Run};
+use crate::{DialOptions, Id, Listener, Stream, StreamError, User, mesh::not_running};
 
 impl Node {
     /// Opens a stream from the default user to a port of `to`, and returns once the app there has
@@ -32,7 +34,10 @@ impl Node {
         options: DialOptions,
     ) -> Result<Stream, StreamError> {
         let port = unreserved(port)?;
-        self.0.streams.connect(user.id(), to, port, options).await
+        self.run()?
+            .streams
+            .connect(user.id(), to, port, options)
+            .await
     }
 
     /// Takes calls to a port of the default user, from 1 to 65535.
@@ -54,13 +59,18 @@ impl Node {
 
     /// Like [`listen`](Self::listen), for any of the node's users. Each has ports of their own.
     pub fn listen_as(&self, user: &User, port: u16) -> Result<Listener, StreamError> {
-        self.0.streams.listen(user.id(), unreserved(port)?)
+        let port = unreserved(port)?;
+        self.run()?.streams.listen(user.id(), port)
+    }
+
+    fn run(&self) -> Result<Arc<Run>, StreamError> {
+        self.0.running().map_err(not_running)
     }
 
     /// For tests that call the reserved port.
     #[cfg(test)]
     pub(crate) fn streams(&self) -> crate::mesh::Streams {
-        self.0.streams.clone()
+        self.run().unwrap().streams.clone()
     }
 }
 

@@ -47,6 +47,9 @@ pub enum StreamError {
     /// This node has stopped.
     #[error("the node has stopped")]
     Stopped,
+    /// This node is [suspended](crate::Node::suspend), or has been since the stream opened.
+    #[error("the node is suspended")]
+    Suspended,
 }
 
 impl StreamError {
@@ -66,6 +69,7 @@ impl StreamError {
             Self::ReservedPort => "reserved_port",
             Self::InvalidOptions => "invalid_options",
             Self::Stopped => "stopped",
+            Self::Suspended => "suspended",
         }
     }
 }
@@ -80,7 +84,7 @@ impl From<StreamError> for io::Error {
             TimedOut => ErrorKind::TimedOut,
             Blocked => ErrorKind::PermissionDenied,
             Aborted => ErrorKind::ConnectionReset,
-            Lost | Stopped | UnknownUser => ErrorKind::ConnectionAborted,
+            Lost | Stopped | Suspended | UnknownUser => ErrorKind::ConnectionAborted,
             PortInUse => ErrorKind::AddrInUse,
             ReservedPort | InvalidOptions => ErrorKind::InvalidInput,
         };

@@ -124,6 +124,10 @@ impl Stream {
         self.ends.slow.load(Ordering::Relaxed)
     }
 
+    pub(super) fn ended_by_suspension(&self) -> bool {
+        self.sink().lock().end() == Some(Err(StreamError::Suspended))
+    }
+
     fn source(&self) -> &Lock<Buffer> {
         &self.buffers.both[self.side]
     }

@@ -19,9 +19,14 @@ pub struct Listener(mpsc::Receiver<Incoming>);
 
 impl Listener {
     /// Waits for the next call, and gives `None` once the node has stopped or the user has been
-    /// removed. It is cancel-safe.
+    /// removed. It waits on through a suspension, and is cancel-safe.
     pub async fn accept(&mut self) -> Option<Incoming> {
-        self.0.recv().await
+        loop {
+            let incoming = self.0.recv().await?;
+            if !incoming.stream.ended_by_suspension() {
+                return Some(incoming);
+            }
+        }
     }
 }
 

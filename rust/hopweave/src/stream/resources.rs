@@ -19,9 +19,9 @@ pub(super) struct Resources {
 }
 
 impl Resources {
-    pub fn new(refusals: &Refusals) -> Self {
+    pub fn new(listeners: Arc<Listeners>, refusals: &Refusals) -> Self {
         Self {
-            listeners: Arc::new(Listeners::new()),
+            listeners,
             wakeups: Arc::default(),
             budget: Budget::new(STREAM_MEMORY, refusals),
             refusals: refusals.clone(),

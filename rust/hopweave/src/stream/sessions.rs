@@ -58,9 +58,9 @@ pub(crate) struct StreamSessions {
 }
 
 impl StreamSessions {
-    pub fn new(refusals: &Refusals) -> Self {
+    pub fn new(listeners: Arc<Listeners>, refusals: &Refusals) -> Self {
         Self {
-            resources: Resources::new(refusals),
+            resources: Resources::new(listeners, refusals),
             users: BTreeMap::new(),
             blocked: BTreeSet::new(),
             sessions: BTreeMap::new(),
@@ -68,10 +68,6 @@ impl StreamSessions {
             buffer: Vec::new(),
             closed: None,
         }
-    }
-
-    pub fn listeners(&self) -> Arc<Listeners> {
-        self.resources.listeners.clone()
     }
 
     pub fn host(&mut self, underlay: &mut Underlay, key: &Keypair) {
@@ -106,7 +102,9 @@ impl StreamSessions {
     /// tell. Only the first call counts.
     pub fn close_all(&mut self, underlay: &mut Underlay, why: StreamError) -> bool {
         let (any, why) = (!self.sessions.is_empty(), *self.closed.get_or_insert(why));
-        self.resources.listeners.stop();
+        if why != StreamError::Suspended {
+            self.resources.listeners.stop();
+        }
         self.end_local(why, |_| true);
         self.end_sessions(underlay, why, |_| true);
         any

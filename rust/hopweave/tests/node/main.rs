@@ -6,3 +6,4 @@ mod internet;
 mod lifecycle;
 mod routing;
 mod support;
+mod suspension;

@@ -92,7 +92,7 @@ async fn blocking_covers_every_way_in_and_survives_a_restart() {
 
     alice.stop().await;
     let to_mesh = tokio::sync::mpsc::channel(1).0;
-    let (messaging, roster) = Messaging::start(config(alice.dir.path()), to_mesh)
+    let (messaging, roster) = Messaging::start(config(alice.dir.path()), None, to_mesh)
         .await
         .unwrap();
     assert_eq!(roster.blocked, [pest.id]);

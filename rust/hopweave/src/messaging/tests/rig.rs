@@ -21,7 +21,7 @@ use tokio::{
 
 use crate::{
     Error, Event, FailureReason, Message, MessageId, Page,
-    messaging::{Header, InboundQueue, Messaging, MessagingConfig, ToMesh, Transaction},
+    messaging::{Client, Header, InboundQueue, Messaging, MessagingConfig, ToMesh, Transaction},
 };
 
 pub const HOUR: Duration = Duration::from_secs(3600);
@@ -106,7 +106,7 @@ impl Mesh {
 
     pub async fn start(&self, config: MessagingConfig) -> Result<Messaging, Error> {
         let (to_mesh, mut outputs) = mpsc::channel(16);
-        let (messaging, roster) = Messaging::start(config, to_mesh).await?;
+        let (messaging, roster) = Messaging::start(config, None, to_mesh).await?;
         let (mesh, queue, node) = (self.clone(), messaging.inbound.clone(), roster.node.id());
         queue.set_online(true);
         for user in roster.hosted {
@@ -192,6 +192,14 @@ impl Deref for Peer {
 
     fn deref(&self) -> &Messaging {
         &self.messaging
+    }
+}
+
+impl Deref for Messaging {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
     }
 }
 

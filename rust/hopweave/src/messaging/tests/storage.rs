@@ -336,7 +336,10 @@ async fn wiping_covers_side_files_and_leaves_the_apps_own() {
     for dir in [&node.dir, &crashed] {
         fs::write(dir.path().join("app.txt"), "not ours").unwrap();
     }
-    node.wipe().await.unwrap();
+    node.stop().await;
+    Messaging::wipe_folder(node.dir.path().into())
+        .await
+        .unwrap();
     Messaging::wipe_folder(crashed.path().into()).await.unwrap();
     for dir in [node.dir, crashed] {
         let left = Vec::from_iter(files(dir.path()));

@@ -1,0 +1,118 @@
+//! Running, suspended and stopped.
+//!
+//! To suspend a node is to end its [`Run`], and to resume it is to start another from the same
+//! [`Settings`]. Nothing less lets go of every lock and socket, and a run is already built to lose
+//! nothing over a restart. The app's handles hold only what is here, so they outlast each run.
+
+use std::{path::PathBuf, sync::Arc};
+
+use futures_util::future::BoxFuture;
+use hopweave_proto::limits::Refusals;
+use tokio::{runtime::Handle, sync::Mutex};
+
+use super::run::{Run, Settings};
+use crate::{Error, lock::Lock, messaging::Client};
+
+pub(super) struct Lifecycle {
+    pub client: Arc<Client>,
+    pub refusals: Refusals,
+    pub data_dir: PathBuf,
+    /// `None` once stopped, so that a handle which outlives the node holds no plugin or runtime.
+    state: Lock<Option<NodeState>>,
+    /// Held for the length of each [`change`](Self::change).
+    changing: Arc<Mutex<()>>,
+}
+
+pub(super) struct NodeState {
+    // Dropped before the run, so that a plugin's last owner is its worker, which catches panics.
+    pub settings: Settings,
+    /// `None` while suspended.
+    pub run: Option<Arc<Run>>,
+    runtime: Handle,
+}
+
+impl Lifecycle {
+    pub async fn start(mut settings: Settings) -> Result<Arc<Self>, Error> {
+        let run = Run::start(&settings, None).await?;
+        settings.links.record(&run.network, &run.link_ids);
+        Ok(Arc::new(Self {
+            client: run.messaging.client.clone(),
+            refusals: settings.messaging.refusals.clone(),
+            data_dir: settings.messaging.data_dir.clone(),
+            state: Lock::new(Some(NodeState {
+                settings,
+                run: Some(Arc::new(run)),
+                runtime: Handle::current(),
+            })),
+            changing: Arc::default(),
+        }))
+    }
+
+    /// Reads or changes the state of a node that has not stopped. `work` must not call a plugin.
+    pub fn with_state<T>(&self, work: impl FnOnce(&mut NodeState) -> T) -> Result<T, Error> {
+        self.state.lock().as_mut().map(work).ok_or(Error::Stopped)
+    }
+
+    pub fn running(&self) -> Result<Arc<Run>, Error> {
+        let run = self.with_state(|state| state.run.clone())?;
+        run.ok_or(Error::Suspended)
+    }
+
+    /// Makes a change that takes several steps. Changes come one at a time and in order, and each
+    /// runs in a task, so that cancelling cannot leave one half made.
+    pub async fn change(&self, work: BoxFuture<'static, Result<(), Error>>) -> Result<(), Error> {
+        let guard = self.changing.clone().lock_owned().await;
+        let runtime = self.with_state(|state| state.runtime.clone())?;
+        let task = runtime.spawn(async move {
+            let _guard = guard;
+            work.await
+        });
+        task.await.unwrap_or(Err(Error::Stopped))
+    }
+
+    /// It must run as a [`change`](Self::change), as must `resume` and `stop`.
+    pub async fn suspend(self: Arc<Self>) -> Result<(), Error> {
+        let run = self.with_state(|state| {
+            let run = state.run.take()?;
+            state.settings.links.record(&run.network, &run.link_ids);
+            Some(run)
+        });
+        if let Some(run) = run? {
+            run.suspend().await;
+        }
+        Ok(())
+    }
+
+    pub async fn resume(self: Arc<Self>) -> Result<(), Error> {
+        if self.running().is_ok() {
+            return Ok(());
+        }
+        let settings = self.with_state(|state| state.settings.clone())?;
+        let run = Run::start(&settings, Some(self.client.clone())).await?;
+        self.with_state(|state| {
+            let run = state.run.insert(Arc::new(run));
+            // The app may have switched a link while the run was starting.
+            Ok((state.settings.links).apply_switches(&run.network, &run.link_ids)?)
+        })?
+    }
+
+    pub async fn stop(self: Arc<Self>) -> Result<(), Error> {
+        let NodeState { settings, run, .. } = self.state.lock().take().ok_or(Error::Stopped)?;
+        settings.listeners.stop();
+        drop(settings);
+        match run {
+            Some(run) => run.stop().await,
+            None => self.client.close(),
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Lifecycle {
+    /// A run ends the client when it is dropped, but a suspended node has no run.
+    fn drop(&mut self) {
+        if matches!(self.running(), Err(Error::Suspended)) {
+            self.client.close();
+        }
+    }
+}
