@@ -87,18 +87,12 @@ impl Neighbour {
                     tokio::spawn(async move { node.connect(own, 1).await });
                 }
                 3 => {
-                    _ = self
-                        .router
-                        .dial(now, own, victim, STREAMS, DialOptions::default())
+                    let options = DialOptions::default();
+                    self.router.dial(now, own, victim, STREAMS, options);
                 }
                 4 => {
-                    _ = self.router.send(
-                        now,
-                        own,
-                        victim,
-                        tampered(&self.payloads),
-                        PathChoice::BEST,
-                    )
+                    let mail = tampered(&self.payloads);
+                    self.router.send(now, own, victim, mail, PathChoice::BEST);
                 }
                 5 => self.router.flood(now, None, tampered(&self.payloads)),
                 6 => {
@@ -140,10 +134,8 @@ impl Neighbour {
                     .for_each(|old| self.router.handle_disconnect(now, old));
                 let (name, speed) = ("memory".into(), Speed::Fast);
                 let module = Module { name, speed };
-                self.port = Some(
-                    self.router
-                        .handle_connect(now, peer, module, Duration::ZERO),
-                );
+                let rtt = Duration::ZERO;
+                self.port = Some(self.router.handle_connect(now, peer, module, rtt));
             }
             (Heard::Frame(frame), Some(port)) => {
                 self.frames.push(frame.clone());

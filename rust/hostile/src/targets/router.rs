@@ -62,13 +62,8 @@ pub fn run(input: &[u8]) {
         match step {
             0 => _ = mesh.routers[node].ping(now, from, user()),
             1 => {
-                _ = mesh.routers[node].send(
-                    now,
-                    from,
-                    user(),
-                    Bytes::new(),
-                    PathChoice::nth(script.byte() % 8),
-                )
+                let (to, choice) = (user(), PathChoice::nth(script.byte() % 8));
+                mesh.routers[node].send(now, from, to, Bytes::new(), choice);
             }
             2 => _ = mesh.routers[node].dial(now, from, user(), 1, DialOptions::default()),
             3 => mesh.use_group(&mut script),

@@ -123,10 +123,8 @@ impl Figures {
         let of_kind = |kind| traces.iter().filter(move |trace| trace.kind == kind);
         let arrival = |kind| mean(of_kind(kind).map(|trace| f64::from(trace.path.is_some())));
         let stretch = |kind| {
-            mean(
-                of_kind(kind)
-                    .filter_map(|t| Some((t.path.as_ref()?.len() - 1) as f64 / t.shortest as f64)),
-            )
+            let hops = |trace: &Trace| Some((trace.path.as_ref()?.len() - 1) as f64);
+            mean(of_kind(kind).filter_map(|trace| Some(hops(trace)? / trace.shortest as f64)))
         };
         let mut waits = stages
             .iter()
@@ -161,10 +159,8 @@ impl Figures {
             let took = stage
                 .converged_s
                 .map(|seconds| format!("converged in {seconds:.1} s"));
-            rows.push((
-                stage.name.into(),
-                took.unwrap_or_else(|| "did not converge".into()),
-            ));
+            let took = took.unwrap_or_else(|| "did not converge".into());
+            rows.push((stage.name.into(), took));
         }
         let percent = |share: f64| format!("{:.1}%", share * 100.0);
         let ratio = |stretch: f64| format!("{stretch:.2}");

@@ -43,11 +43,8 @@ impl Picture {
 /// Other trees and stray nodes are drawn as if they hung from that root too.
 fn radial(nodes: usize, tree: &[[usize; 2]], roots: &[usize]) -> Vec<[f64; 2]> {
     let forest = Graph::new(nodes, tree.iter().copied());
-    let centre = roots
-        .iter()
-        .copied()
-        .max_by_key(|&root| forest.reach(root).len())
-        .unwrap_or(0);
+    let largest = roots.iter().max_by_key(|&&root| forest.reach(root).len());
+    let centre = largest.copied().unwrap_or(0);
     let mut parent = vec![centre; nodes];
     tree.iter().for_each(|&[node, up]| parent[node] = up);
     let order = Graph::new(nodes, (0..nodes).map(|node| [node, parent[node]])).reach(centre);

@@ -21,16 +21,13 @@ pub fn is_converged(world: &World) -> bool {
             .collect();
         members.sort_by_key(|&(id, ..)| id);
         let id_at = |rank: usize| members.get(rank).map(|&(id, ..)| id);
-        members
-            .iter()
-            .enumerate()
-            .all(|(rank, &(_, node, router))| {
-                router.position().map(|position| position.chain.root.key)
-                    == id_at(members.len() - 1)
-                    && router.ascending() == id_at(rank + 1)
-                    && router.descending() == rank.checked_sub(1).and_then(id_at)
-                    && !world.trusts_a_dead_link(node)
-            })
+        let mut ranked = members.iter().enumerate();
+        ranked.all(|(rank, &(_, node, router))| {
+            router.position().map(|position| position.chain.root.key) == id_at(members.len() - 1)
+                && router.ascending() == id_at(rank + 1)
+                && router.descending() == rank.checked_sub(1).and_then(id_at)
+                && !world.trusts_a_dead_link(node)
+        })
     })
 }
 

@@ -25,13 +25,11 @@ pub(super) fn run(experiment: &Experiment, progress: &mut dyn FnMut(Progress<'_>
     let stride = STRIDE_KM / (names.len() as f64 / NODES_PER_KM2).sqrt();
     let mut positions = scatter(names.len(), &mut StdRng::seed_from_u64(!experiment.seed));
     let pairs = closest_pairs(&positions, link_count);
-    let edges = pairs
-        .iter()
-        .map(|&nodes| Edge {
-            nodes,
-            spec: LinkSpec::default(),
-        })
-        .collect();
+    let edge = |&nodes| Edge {
+        nodes,
+        spec: LinkSpec::default(),
+    };
+    let edges = pairs.iter().map(edge).collect();
     let mut links: BTreeMap<_, _> = pairs.into_iter().zip(0..).collect();
 
     let topology = Topology {

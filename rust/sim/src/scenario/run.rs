@@ -176,11 +176,8 @@ impl<'a> Run<'a> {
 
     fn measure_idle(&mut self) {
         self.meter.stage = "at rest";
-        let sent = |world: &World| -> Vec<_> {
-            (0..world.node_count())
-                .map(|n| world.bytes_sent(n))
-                .collect()
-        };
+        let nodes = self.world.node_count();
+        let sent = |world: &World| Vec::from_iter((0..nodes).map(|n| world.bytes_sent(n)));
         let rate = |(after, before): (u64, u64)| (after - before) as f64 / CYCLE.as_secs_f64();
         self.wait(CYCLE);
         for _ in 0..MAX_CYCLES {

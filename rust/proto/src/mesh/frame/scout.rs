@@ -89,15 +89,11 @@ impl Scout {
 
     /// The answer of the user with this `key`, which retraces the source route.
     pub fn answer(&self, key: &Keypair) -> Packet {
-        let signature = wire::encode(&key.sign(&FoundBy(self.from, self.request.nonce)));
+        let (seeker, sought) = (self.from, self.request.to);
+        let signature = wire::encode(&key.sign(&FoundBy(seeker, self.request.nonce)));
         Packet {
             phase: Phase::source_routed(self.route_back()),
-            ..Packet::new(
-                self.request.to,
-                self.from,
-                Protocol::SCOUT_ANSWER,
-                signature,
-            )
+            ..Packet::new(sought, seeker, Protocol::SCOUT_ANSWER, signature)
         }
     }
 

@@ -16,13 +16,10 @@ impl Tree {
     pub(super) fn watch_for_root(&mut self, cx: &Context, port: Port) {
         if let Some(heard) = self.heard.get(port).filter(|heard| heard.link.is_some())
             && let [hop] = heard.announcement.hops[..]
-            && Some(heard.announcement.root) == self.root()
+            && let Some(root) = self.root().filter(|&root| root == heard.announcement.root)
         {
-            self.witness = Some(Witness {
-                root: heard.announcement.root,
-                hop,
-                due: cx.now + SEARCH,
-            });
+            let due = cx.now + SEARCH;
+            self.witness = Some(Witness { root, hop, due });
         }
     }
 
