@@ -12,7 +12,7 @@ use tokio::time::sleep;
 
 use super::rig::{Mesh, Peer, config};
 use crate::{
-    Cursor, Draft, Event, FileState, Identity, Invite, MessageStatus, Page, StorageKey,
+    Cursor, Event, FileState, Identity, Invite, MessageStatus, Page, StorageKey,
     messaging::{Header, MessagingConfig},
 };
 
@@ -30,14 +30,13 @@ fn fixture(name: &str) -> PathBuf {
 }
 
 /// Starts a node with the fixtures' storage key, on a copy of a database or else on a new one.
-async fn start(mesh: &Mesh, database: Option<&str>, identity: Option<Identity>) -> Peer {
+async fn start(mesh: &Mesh, database: Option<&str>) -> Peer {
     let dir = tempfile::tempdir().unwrap();
     if let Some(name) = database {
         fs::write(dir.path().join(DATABASE), fs::read(fixture(name)).unwrap()).unwrap();
     }
     let config = MessagingConfig {
         storage_key: Some(StorageKey::from_bytes([1; 32])),
-        identity,
         ..config(dir.path())
     };
     let messaging = mesh.start(config).await.unwrap();
@@ -50,10 +49,6 @@ fn recorded(name: &str) -> (Id, Bytes) {
     let bytes = fs::read(fixture(name)).unwrap();
     let (from, payload) = bytes.split_first_chunk().unwrap();
     (Id::from_bytes(*from), payload.to_vec().into())
-}
-
-fn record(name: &str, from: Id, payload: &[u8]) {
-    fs::write(fixture(name), [&from.as_bytes()[..], payload].concat()).unwrap();
 }
 
 async fn summary(node: &Peer, peer: Id) -> Vec<String> {
@@ -72,7 +67,7 @@ async fn summary(node: &Peer, peer: Id) -> Vec<String> {
 async fn a_database_is_read_whole() {
     let mesh = Mesh::default();
     let (alice, bob) = (
-        start(&mesh, Some("alice.db"), None).await,
+        start(&mesh, Some("alice.db")).await,
         recorded("letter").0,
     );
     let user = &alice.user;
@@ -116,7 +111,7 @@ async fn a_database_is_read_whole() {
 async fn an_old_database_ends_up_with_the_schema_of_a_new_one() {
     let mut schemas = Vec::new();
     for database in [Some("alice.db"), None] {
-        let node = start(&Mesh::default(), database, None).await;
+        let node = start(&Mesh::default(), database).await;
         let sql = "SELECT group_concat(sql, ';' ORDER BY name) FROM sqlite_schema";
         let schema = node
             .commands
@@ -132,7 +127,7 @@ async fn an_old_database_ends_up_with_the_schema_of_a_new_one() {
 #[tokio::test(start_paused = true)]
 async fn a_folder_with_no_storage_key_is_sealed_under_zeros() {
     let mesh = Mesh::default();
-    let Peer { messaging, id, dir } = start(&mesh, Some("alice.db"), None).await;
+    let Peer { messaging, id, dir } = start(&mesh, Some("alice.db")).await;
     messaging.stop().await;
     let [old, zeros] = [1, 0].map(|byte| Some(StorageKey::from_bytes([byte; 32])));
     StorageKey::change(dir.path(), old, zeros).await.unwrap();
@@ -154,7 +149,7 @@ async fn a_bookmark_is_read() {
 #[cfg(unix)]
 #[tokio::test(start_paused = true)]
 async fn a_stored_path_is_read() {
-    let bob = start(&Mesh::default(), Some("bob.db"), None).await;
+    let bob = start(&Mesh::default(), Some("bob.db")).await;
     let offer = bob.user.transfers().await.unwrap().remove(0);
     assert!(offer.file.unwrap().path.unwrap().ends_with("map.txt"));
 }
@@ -184,8 +179,8 @@ async fn a_wipe_reads_the_list_of_external_files() {
 #[tokio::test(start_paused = true)]
 async fn a_conversation_carries_on_from_the_stored_session() {
     let mesh = Mesh::default();
-    let bob = start(&mesh, Some("bob.db"), None).await;
-    let alice = start(&mesh, Some("alice.db"), None).await;
+    let bob = start(&mesh, Some("bob.db")).await;
+    let alice = start(&mesh, Some("alice.db")).await;
     alice.say(bob.id, "years later").await;
     bob.say(alice.id, "welcome back").await;
     let since = [
@@ -207,7 +202,7 @@ fn opens_a_session(sealed: &[u8]) -> bool {
 #[tokio::test(start_paused = true)]
 async fn recorded_packets_are_understood() {
     let mesh = Mesh::default();
-    let alice = start(&mesh, Some("alice.db"), None).await;
+    let alice = start(&mesh, Some("alice.db")).await;
     let hear = |name| {
         let (from, payload) = recorded(name);
         alice.hear(from, payload);
@@ -260,78 +255,4 @@ async fn an_export_and_an_invite_are_read() {
         .unwrap()
         .into_account();
     assert_eq!((account.id(), &*account.name.text), (invite.id(), "Alice"));
-}
-
-#[tokio::test(start_paused = true)]
-#[ignore = "it replaces the fixtures"]
-async fn make_the_fixtures() {
-    let (mesh, bobs) = (Mesh::default(), Identity::generate());
-    let alice = start(&mesh, None, None).await;
-    let bob = start(&mesh, None, Some(bobs.clone())).await;
-    let (user, guest) = (
-        &alice.user,
-        alice.add_user(Identity::generate()).await.unwrap(),
-    );
-    for (user, name) in [(user, "Alice"), (&guest, "Guest"), (&bob.user, "Bob")] {
-        user.set_name(name).await.unwrap();
-    }
-    user.add_contact(bob.id).await.unwrap();
-    user.block(BLOCKED).await.unwrap();
-    alice
-        .update_value("peers", |_| ADDRESS.into())
-        .await
-        .unwrap();
-    let invite = user.invite(&[ADDRESS]).await.unwrap();
-    fs::write(fixture("invite"), invite.to_uri()).unwrap();
-    fs::write(fixture("export"), user.export(PASSPHRASE).await.unwrap()).unwrap();
-
-    alice.say(bob.id, "question").await;
-    let answer = Draft::from("answer")
-        .conversation("trip")
-        .content_type("text/markdown");
-    bob.user.send(alice.id, answer).await.unwrap();
-    let map = bob.dir.path().join("map.txt");
-    fs::write(&map, "north").unwrap();
-    bob.user.send_file(alice.id, map).await.unwrap();
-    sleep(MOMENT).await;
-    bob.user.broadcast("to all").await.unwrap();
-    user.send(ABSENT, Draft::from("brief").lifetime(MOMENT))
-        .await
-        .unwrap();
-    sleep(2 * MOMENT).await;
-    assert_eq!(
-        user.history(ABSENT, Page::last(1)).await.unwrap()[0].status,
-        MessageStatus::Failed
-    );
-    mesh.air().deaf = vec![bob.id];
-    let waiting = mesh
-        .first_packet(alice.id, user.send(bob.id, "waiting"))
-        .await;
-    for (node, name) in [(&alice, "alice.db"), (&bob, "bob.db")] {
-        node.stop().await;
-        fs::copy(node.dir.path().join(DATABASE), fixture(name)).unwrap();
-    }
-
-    // What follows is all that Alice has yet to hear.
-    let moved = start(&mesh, None, Some(bobs)).await;
-    let bob = start(&mesh, Some("bob.db"), None).await;
-    for (node, name) in [(&moved, "offer"), (&bob, "receipt")] {
-        let heard = async { node.hear(alice.id, waiting.clone()) };
-        record(name, bob.id, &mesh.first_packet(bob.id, heard).await);
-    }
-    let (carol, dave) = mesh.two().await;
-    carol.user.set_name("Carol").await.unwrap();
-    carol.user.add_contact(invite).await.unwrap();
-    for (node, name, text) in [
-        (&bob, "letter", "recorded"),
-        (&carol, "opening", "invited"),
-        (&dave, "probe", "unheard"),
-    ] {
-        let sent = node.user.send(alice.id, text);
-        record(name, node.id, &mesh.first_packet(node.id, sent).await);
-    }
-    mesh.air().floods.clear();
-    bob.user.broadcast("recorded").await.unwrap();
-    sleep(MOMENT).await;
-    record("broadcast", bob.id, &mesh.air().floods[0]);
 }
