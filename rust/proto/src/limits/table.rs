@@ -136,7 +136,7 @@ limits! {
     SLOW_SCOUTS = Limit::bytes(2 * KIB).per_second(100),
         "Scouts sent on each slow link", "They go only on fast ones";
     HELD_SCOUTS = Limit::count(256), "Scouts from suspects that wait to be passed on", "Dropped";
-    SCOUT_HOPS = Limit::count(64), "Links that a scout crosses, or a packet on its way", "Dropped";
+    SCOUT_HOPS = Limit::count(64), "Links that a scout crosses, or a source-routed packet", "Dropped";
     SCOUTED_WAYS = Limit::count(256),
         "Ways that scouts have found", "One that this node did not seek is forgotten first";
     PINGS = Limit::count(1024), "This node's pings under way", "`RateLimited`";
@@ -169,13 +169,13 @@ limits! {
     KNOWN_OFFERS = Limit::count(16_384), "Open files from all known peers", "`TooManyOffers`";
     OFFERS_BY_KNOWN = Limit::count(4096), "Open files from one known peer", "`TooManyOffers`";
     STRANGER_NOTES = Limit::count(2048),
-        "Verdicts and knocks that wait for strangers", "The oldest is dropped";
+        "File outcomes and pings that wait for strangers", "The oldest is dropped";
     REFUSALS_TO_STRANGER = Limit::count(16),
-        "Notes waiting for one stranger, when it makes too many offers",
+        "File outcomes waiting for one stranger, when it makes too many offers",
         "It is not told, and its file expires";
     FILES_SENT = Limit::count(32),
         "Files being sent at once",
-        "The recipient with the most gives up a place, or the caller tries again";
+        "The recipient with the most gives up a slot, or the caller tries again";
     FILES_RECEIVED = Limit::count(8),
         "Files being received at once, from strangers and apart from that from known peers",
         "They take turns";

@@ -55,8 +55,7 @@ pub enum Output {
 }
 
 /// The messaging of one node, for all its users.
-pub struct Mail<S, U = super::memory::Recorder> {
-    // ALIAS: the default
+pub struct Mail<S, U> {
     pub(crate) outbox: Outbox<S>,
     pub(crate) upper: U,
     ratchet: Box<dyn Ratchet>,
@@ -203,34 +202,5 @@ impl<S: Store, U: UpperLayer<S>> Mail<S, U> {
         let mut sessions = self.sessions.take(&self.outbox.store, pair)?;
         work(self, &mut sessions)?;
         (self.sessions).put_back(&mut self.outbox.store, pair, sessions)
-    }
-}
-
-// ALIAS: this whole block
-#[allow(missing_docs)]
-impl<S: Store, U: UpperLayer<S>> Mail<S, U> {
-    pub fn set_online(&mut self, online: bool) {
-        self.handle_online(online)
-    }
-    pub fn lost(&mut self, peer: Id) {
-        self.handle_lost(peer)
-    }
-    pub fn reachable(&mut self, peer: Id, rtt: Duration, slow: bool) {
-        self.handle_reachable(peer, rtt, slow)
-    }
-    pub fn advance(&mut self, now: Now) {
-        self.handle_time(now)
-    }
-    pub fn flush(&mut self) -> Result<(), S::Error> {
-        self.handle_timeout()
-    }
-    pub fn deadline(&self) -> Option<crate::Time> {
-        self.poll_timeout()
-    }
-    pub fn into_store(self) -> S {
-        self.outbox.store
-    }
-    pub fn take_outputs(&mut self) -> Vec<Output> {
-        std::iter::from_fn(|| self.poll_output()).collect()
     }
 }
