@@ -12,7 +12,7 @@ use tokio::time::sleep;
 
 use super::rig::{Mesh, Peer, config};
 use crate::{
-    Cursor, Event, FileState, Identity, Invite, MessageStatus, Page, StorageKey,
+    Cursor, Event, FileState, Identity, Invite, Page, StorageKey,
     messaging::{Header, MessagingConfig},
 };
 
@@ -66,10 +66,7 @@ async fn summary(node: &Peer, peer: Id) -> Vec<String> {
 #[tokio::test(start_paused = true)]
 async fn a_database_is_read_whole() {
     let mesh = Mesh::default();
-    let (alice, bob) = (
-        start(&mesh, Some("alice.db")).await,
-        recorded("letter").0,
-    );
+    let (alice, bob) = (start(&mesh, Some("alice.db")).await, recorded("letter").0);
     let user = &alice.user;
     let mut names = Vec::new();
     for user in alice.users().await.unwrap() {
