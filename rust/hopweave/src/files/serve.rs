@@ -38,8 +38,12 @@ pub(super) async fn serve(cx: &TransferContext, mut stream: Stream) -> Option<()
             return timeout(IDLE_TIMEOUT, stream.shutdown()).await.ok()?.ok();
         }
     };
-    let sent = ended.run_until_cancelled(send(cx, stream, file, source, offset));
-    if let Err(TransferError::Fatal(reason)) = sent.await? {
+    let sent = tokio::select! {
+        biased;
+        () = ended.cancelled() => return None,
+        sent = send(cx, stream, file, source, offset) => sent,
+    };
+    if let Err(TransferError::Fatal(reason)) = sent {
         cx.finish(file, Err(reason)).await;
     }
     Some(())

@@ -36,7 +36,7 @@ pub(crate) struct Quotas {
 
 /// An open database, and the lock on its folder.
 pub(crate) struct Store {
-    db: Connection,
+    pub(super) db: Connection,
     pub(super) data_key: DataKey,
     pub(super) cipher: Cipher,
     pub(super) cache: RefCell<Option<WriteBack>>,
@@ -108,10 +108,6 @@ impl Store {
         let sealed = self.cipher.seal(&("meta", name), value)?;
         let sql = "REPLACE INTO meta VALUES (?, ?)";
         self.run(sql, (name, sealed)).map(drop)
-    }
-
-    pub(super) fn write_account(&self, account: &Account) -> Result<(), Fault> {
-        write_account(&self.db, &self.cipher, account)
     }
 
     /// Runs a statement, and returns how many rows it changed.

@@ -65,6 +65,7 @@ impl content::Store for Store {
     }
 
     fn delete_waiting(&mut self, pair: Pair, key: u64) -> Result<(), Fault> {
+        // The change of status lowers the outbox's counts.
         self.set_status(pair, key, Status::Delivered)?;
         self.run("DELETE FROM messages WHERE number = ?", [key])?;
         peers::drop_if_unused(self, pair)
@@ -98,18 +99,19 @@ impl content::Store for Store {
     }
 
     fn renew(&mut self, pair: Pair, kind: Kind, expires: Age) -> Result<bool, Fault> {
-        let sql = "UPDATE messages INDEXED BY file_control SET expires = ?
-                   WHERE category = 'file control' AND peer = ? AND kind = ?";
+        let sql = "UPDATE messages SET expires = ? WHERE number IN (
+                       SELECT message FROM control_messages WHERE peer = ? AND kind = ?)";
         let peer = peers::find(self, pair)?.map(|peer| peer.number);
-        Ok(self.run(sql, (clamped(expires.0), peer, kind.0))? > 0)
+        Ok(self.run(sql, (clamped(expires.0), peer, kind.control_name()))? > 0)
     }
 
     fn expire_control_to_strangers(&mut self, keep: usize) -> Result<usize, Fault> {
         let sql = "UPDATE messages SET expires = 0 WHERE number IN (
-                       SELECT m.number FROM messages m INDEXED BY file_control
-                       CROSS JOIN peers p ON p.number = m.peer
-                       WHERE m.category = 'file control' AND m.expires > 0 AND p.standing = 0
-                       ORDER BY m.number DESC LIMIT -1 OFFSET ?)";
+                       SELECT m.number FROM control_messages c
+                       CROSS JOIN peers p ON p.number = c.peer
+                       CROSS JOIN messages m ON m.number = c.message
+                       WHERE p.standing = 0 AND m.expires > 0
+                       ORDER BY c.message DESC LIMIT -1 OFFSET ?)";
         self.run(sql, [keep])
     }
 

@@ -44,7 +44,10 @@ pub(super) fn select(store: &Store, query: FileQuery) -> Result<Vec<File>, Fault
             let ((user, peer), outgoing) = (ids(&pair), matches!(query, FileQuery::Outgoing(..)));
             select("", filter, &[user, peer, &outgoing, id.as_bytes()])
         }
-        FileQuery::Open => open("f.open ORDER BY f.message", &[]),
+        FileQuery::UnderWay => open(
+            "f.open AND (f.pool = 2 OR f.state = 'A') ORDER BY f.message",
+            &[],
+        ),
         FileQuery::OpenOfUser(user) => open("f.open AND p.user = ?", &[user.as_bytes()]),
         FileQuery::OpenOfPair(pair) => {
             let (user, peer) = ids(&pair);
@@ -108,7 +111,7 @@ pub(crate) fn set_location(store: &Store, file: FileKey, location: &Location) ->
     store.run(sql, (sealed, file.message)).map(drop)
 }
 
-/// The associated data that binds a sealed location to its file. The number is signed there.
+/// The associated data that binds a sealed location to its file. It has the number as an `i64`.
 fn aad(FileKey { message, pair, id }: FileKey) -> impl serde::Serialize {
     ("file", message.cast_signed(), pair.user, pair.peer, id)
 }

@@ -32,7 +32,7 @@ pub(crate) fn page(store: &Store, pair: Pair, page: &Page) -> Result<Vec<Message
         ),
     };
     let filter = format!(
-        "m.{column} = ? AND m.number < ? AND m.category = 'history' ORDER BY m.number DESC LIMIT +?"
+        "m.{column} = ? AND m.number < ? AND m.conversation NOTNULL ORDER BY m.number DESC LIMIT +?"
     );
     let params = (value, clamped(page.before), clamped(page.limit));
     Ok(select(store, &filter, params)?.into_iter().rev().collect())
@@ -108,7 +108,7 @@ pub(crate) fn delete(store: &Store, pair: Pair) -> Result<(), Fault> {
     };
     leave_tombstones(store, pair, peer)?;
     for sql in [
-        "DELETE FROM messages WHERE peer = ? AND category = 'history'",
+        "DELETE FROM messages WHERE peer = ? AND conversation NOTNULL",
         "DELETE FROM conversations WHERE peer = ?",
         "UPDATE peers SET written = 0, bytes = 0,
              waiting = (SELECT count(*) FROM messages WHERE peer = ?1) WHERE number = ?1",

@@ -2,14 +2,13 @@
 
 use hopweave_proto::{
     Id,
-    content::Category,
     mail::{self, Account, Age, Clock, Content, MessageId, Name, Pair, Secret, Standing, Waiting},
     wire,
 };
 
 use super::{
     Store, broadcasts,
-    connection::{clamped, id_at, ids, pair_and_id},
+    connection::{clamped, id_at, ids, pair_and_id, write_account},
     messages, peers,
 };
 use crate::error::Fault;
@@ -38,7 +37,7 @@ impl mail::Store for Store {
     }
 
     fn save_account(&mut self, account: &Account) -> Result<(), Fault> {
-        self.write_account(account)
+        write_account(&self.db, &self.cipher, account)
     }
 
     fn remove_account(&mut self, user: Id) -> Result<(), Fault> {
@@ -108,7 +107,7 @@ impl mail::Store for Store {
                 return Ok(None);
             }
             let key = messages::insert(self, cache, id, content, Some(expires), content.sent_at)?;
-            cache.queued(content.kind.category() == Category::History);
+            cache.queued(content.kind.control_name().is_none());
             Ok(Some(key))
         })
     }

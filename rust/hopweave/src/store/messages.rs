@@ -1,9 +1,6 @@
 //! Adding rows to `messages`, and what identifies one.
 
-use hopweave_proto::{
-    content::Category,
-    mail::{Age, Content, MessageId, Pair, Standing},
-};
+use hopweave_proto::mail::{Age, Content, MessageId, Pair, Standing};
 
 use super::{
     Store,
@@ -57,17 +54,13 @@ pub(super) fn insert(
     let pair = cache.pair;
     let peer = (cache.peer).map_or_else(|| peers::find_or_add(store, pair), Ok)?;
     cache.peer = Some(peer);
-    let (category, conversation) = match content.kind.category() {
-        Category::History => {
-            let row = enter_conversation(store, cache, peer.number, &content.conversation)?;
-            ("history", Some(row))
-        }
-        Category::FileControl => ("file control", None),
-    };
+    let control = content.kind.control_name();
+    let enter = || enter_conversation(store, cache, peer.number, &content.conversation);
+    let conversation = control.is_none().then(enter).transpose()?;
     let number = store.insert(
         "INSERT INTO messages
-             (peer, conversation, id, expires, outgoing, status, stored_at, content, kind, category)
-         VALUES (?1, ?2, ?3, ?4, ?4 NOTNULL, iif(?4 NOTNULL, 'Q', 'R'), ?5, ?6, ?7, ?8)",
+             (peer, conversation, id, expires, outgoing, status, stored_at, content, kind)
+         VALUES (?1, ?2, ?3, ?4, ?4 NOTNULL, iif(?4 NOTNULL, 'Q', 'R'), ?5, ?6, ?7)",
         (
             peer.number,
             conversation.as_ref().map(|row| row.number),
@@ -76,11 +69,13 @@ pub(super) fn insert(
             clamped(wall),
             store.cipher.seal_value(&aad(pair, id), content)?,
             content.kind.0,
-            category,
         ),
     )?;
     if let Some(row) = conversation {
         row.last = number;
+    } else {
+        let sql = "INSERT INTO control_messages VALUES (?, ?, ?)";
+        store.run(sql, (number, peer.number, control))?;
     }
     Ok(number)
 }

@@ -95,7 +95,7 @@ impl WriteBack {
         }
     }
 
-    /// Brings the tables up to date. A trigger does the same for the totals.
+    /// Brings the tables up to date. A trigger on `peers` updates `totals`.
     pub fn flush(self, run: Run) -> Result<(), Fault> {
         if let Some(peer) = self.peer.filter(|_| self.dirty) {
             let sql = "UPDATE peers SET written = written OR ?, waiting = ?, bytes = ?

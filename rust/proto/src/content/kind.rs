@@ -13,11 +13,13 @@ impl Kind {
     /// How a file ended.
     pub const FILE_OUTCOME: Self = Self(2);
 
-    /// Where messages of this kind are stored.
-    pub fn category(self) -> Category {
+    /// The name of a kind of control message, which no user sees and which is deleted once it
+    /// leaves the outbox. Every other kind has a place in history.
+    pub fn control_name(self) -> Option<&'static str> {
         match self {
-            Self::FILE_OUTCOME | Self::PING => Category::FileControl,
-            _ => Category::History,
+            Self::FILE_OUTCOME => Some("file outcome"),
+            Self::PING => Some("ping"),
+            _ => None,
         }
     }
 
@@ -29,13 +31,4 @@ impl Kind {
             _ => Features(u64::MAX),
         }
     }
-}
-
-/// What a stored message is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Category {
-    /// The user sees it, in a conversation.
-    History,
-    /// It steers a file transfer, and is deleted once it leaves the outbox.
-    FileControl,
 }

@@ -1,7 +1,7 @@
 //! Handing each message, receipt and broadcast to the code for its kind.
 
 use super::{
-    Category, EventKind, FailureReason, Status, Store,
+    EventKind, FailureReason, Status, Store,
     files::{FileProtocol, Files},
     kind::FEATURES,
     store::conclude,
@@ -61,7 +61,10 @@ impl<S: Store> UpperLayer<S> for ContentLayer {
                 store.add_event(pair, key, EventKind::Message)?;
             }
             Kind::FILE => return self.files.on(outbox).handle_offer(pair, id, content),
-            Kind::FILE_OUTCOME => self.files.on(outbox).handle_outcome(pair, &content.body)?,
+            Kind::FILE_OUTCOME => self
+                .files
+                .on(outbox)
+                .handle_file_outcome(pair, &content.body)?,
             // Anything else is confirmed and dropped, or it would hold up all that follows it.
             _ => {}
         }
@@ -84,13 +87,13 @@ impl<S: Store> UpperLayer<S> for ContentLayer {
             Outcome::Failed(Failure::Expired) => Some(FailureReason::Expired),
             Outcome::Failed(Failure::Blocked) => Some(FailureReason::Blocked),
             Outcome::Failed(Failure::Damaged) => Some(FailureReason::Damaged),
+            // No kind needs a feature yet. The first that does needs a public reason too.
             Outcome::Failed(Failure::Unsupported) => Some(FailureReason::Declined),
         };
-        match (sent.kind.category(), sent.kind) {
-            (Category::FileControl, _) => {
-                (self.files.on(outbox)).control_ended(pair, sent, failure)
-            }
-            (_, Kind::FILE) => self.files.on(outbox).offer_ended(pair, sent, failure),
+        let mut files = self.files.on(outbox);
+        match sent.kind {
+            Kind::FILE => files.offer_ended(pair, sent, failure),
+            Kind::FILE_OUTCOME | Kind::PING => files.control_ended(pair, sent, failure),
             _ => conclude(&mut outbox.store, pair, sent.key, failure),
         }
     }

@@ -4,8 +4,7 @@
 //! order. It decides what to store, what to tell the app and what to send in reply, and keeps its
 //! state in the rows of a [`Store`].
 //!
-//! A new kind of content takes a number, a [`Category`] and a feature flag in `kind`, and a branch
-//! in `layer`.
+//! A new kind of content takes a number and a feature flag in `kind`, and a branch in `layer`.
 
 mod failure;
 pub mod files;
@@ -14,6 +13,5 @@ mod layer;
 mod store;
 
 pub use failure::{FailureReason, failure_code, failure_from_code};
-pub use kind::Category;
 pub use layer::ContentLayer;
 pub use store::{EventKind, File, FileKey, FileQuery, FileState, Pool, Sent, Status, Store};

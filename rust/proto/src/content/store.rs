@@ -133,8 +133,8 @@ pub enum FileQuery {
     Incoming(Pair, MessageId),
     /// The one with this id that the user offered.
     Outgoing(Pair, MessageId),
-    /// All open ones, oldest first.
-    Open,
+    /// The open ones that a local user has offered or accepted, oldest first.
+    UnderWay,
     /// The open ones of a user.
     OpenOfUser(Id),
     /// The open ones of a pair.

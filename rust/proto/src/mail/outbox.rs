@@ -1,4 +1,4 @@
-//! The only way into and out of the queue of messages to send.
+//! The queue of messages to send, as mail and the layer above it work on it.
 
 use std::{
     collections::{BTreeMap, BTreeSet},

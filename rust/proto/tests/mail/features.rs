@@ -110,3 +110,18 @@ fn a_new_kind_waits_for_a_peer_who_is_away() {
     world.run(MINUTE);
     assert!(world.all_delivered(A, &[reaction]));
 }
+
+#[test]
+fn a_packet_from_before_the_update_is_no_answer_to_the_query() {
+    let mut world = World::new(2);
+    world.say(A, B, "hello");
+    world.cut();
+    world.send(B, A, "delayed");
+    let delayed = world.log.last().unwrap().clone();
+    world.upgrade(B);
+    let reaction = world.send_new_kind("reaction");
+    world.inject(&delayed);
+    world.mend();
+    world.run(MINUTE);
+    assert!(world.all_delivered(A, &[reaction]));
+}

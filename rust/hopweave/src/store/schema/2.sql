@@ -1,10 +1,14 @@
--- What a message is for, by name:
---   'history'       is shown to the user, in a conversation;
---   'file control'  steers a file transfer, and is deleted once it leaves the outbox.
--- `kind` stays the number on the wire, which no query compares by size. The default spares the rows
--- of history from being rewritten.
-ALTER TABLE messages ADD COLUMN category TEXT NOT NULL DEFAULT 'history';
-UPDATE messages INDEXED BY notes SET category = 'file control' WHERE kind > 1;
+-- Names the rows of `messages` that no user sees. They have no conversation, and are deleted when
+-- they leave the outbox. `messages.kind` stays the number on the wire, and means nothing to SQL.
+CREATE TABLE control_messages (
+    message INTEGER PRIMARY KEY REFERENCES messages ON DELETE CASCADE,
+    peer    INTEGER NOT NULL,
+    kind    TEXT NOT NULL -- 'file outcome' or 'ping'
+);
+CREATE INDEX control_kinds ON control_messages (peer, kind);
 
+-- This reads only the index, so damage in old history does not keep the folder from opening.
+INSERT INTO control_messages
+SELECT number, peer, iif(kind = 2, 'file outcome', 'ping')
+FROM messages INDEXED BY notes WHERE kind > 1;
 DROP INDEX notes;
-CREATE INDEX file_control ON messages (peer, kind) WHERE category = 'file control';

@@ -57,6 +57,30 @@ mod tests {
     }
 
     #[test]
+    fn version_2_names_the_control_messages_and_reads_no_page_of_history() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut db = Connection::open(file.path()).unwrap();
+        migrate(&mut db, 0, &STEPS[..1]).unwrap();
+        let fill = "PRAGMA foreign_keys = OFF;
+            WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 3)
+            INSERT INTO messages (peer, kind, outgoing, id, status, stored_at, content)
+            SELECT 1, i, 1, i, 'Q', 0, x'' FROM n";
+        db.execute_batch(fill).unwrap();
+        let sql = "SELECT rootpage FROM sqlite_schema WHERE name = 'messages'";
+        let page: usize = db.query_row(sql, [], |row| row.get(0)).unwrap();
+        drop(db);
+        let mut bytes = std::fs::read(&file).unwrap();
+        bytes[(page - 1) * 4096..][..4096].fill(0);
+        std::fs::write(&file, bytes).unwrap();
+
+        let mut db = Connection::open(file.path()).unwrap();
+        migrate(&mut db, 1, STEPS).unwrap();
+        let sql = "SELECT group_concat(message || ' ' || kind) FROM control_messages";
+        let named = db.query_row(sql, [], |row| row.get(0));
+        assert_eq!(named, Ok("3 file outcome,4 ping".to_owned()));
+    }
+
+    #[test]
     fn a_step_can_rebuild_a_table_without_losing_the_rows_that_refer_to_it() {
         let mut db = Connection::open_in_memory().unwrap();
         migrate(&mut db, 0, STEPS).unwrap();

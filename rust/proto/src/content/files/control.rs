@@ -29,7 +29,8 @@ impl<S: Store> Files<'_, S> {
     /// was room to ask.
     pub fn ping(&mut self, pair: Pair) -> Result<bool, S::Error> {
         let expires = self.outbox.age() + PING_LIFETIME;
-        Ok(self.outbox.store.count_waiting(pair)?.is_some()
+        let is_remembered = self.outbox.store.count_waiting(pair)?.is_some();
+        Ok(is_remembered
             && (self.outbox.store.renew(pair, Kind::PING, expires)?
                 || self.send_control(pair, Content::of(Kind::PING, &()), expires)?))
     }

@@ -63,7 +63,7 @@ impl<S: Store> Files<'_, S> {
     }
 
     /// Acts on how the peer says that a file ended.
-    pub(in crate::content) fn handle_outcome(
+    pub(in crate::content) fn handle_file_outcome(
         &mut self,
         pair: Pair,
         body: &[u8],
@@ -85,8 +85,7 @@ impl<S: Store> Files<'_, S> {
         }
     }
 
-    /// Each end keeps its own time. The recipient's began later, so the sender tells a recipient
-    /// who has the offer.
+    /// Expires overdue files. The recipient's timer started later, so the sender tells it.
     pub(in crate::content) fn handle_timeout(&mut self) -> Result<(), S::Error> {
         let overdue = FileQuery::Overdue(self.outbox.age(), EXPIRIES_PER_BATCH);
         for file in self.outbox.store.files(overdue)? {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::{
-    content::{File, FileKey, FileQuery, FileState, Store},
+    content::{File, FileKey, FileQuery, Store},
     limits::{self, Limit},
     mail::{Outbox, Pair},
 };
@@ -75,12 +75,11 @@ pub struct Files<'a, S> {
 impl<S: Store> Files<'_, S> {
     /// Repeats the events of the files that were under way when the node last stopped.
     pub fn resume(&mut self) -> Result<(), S::Error> {
-        for file in self.outbox.store.files(FileQuery::Open)? {
-            if file.is_outgoing() {
-                self.emit(FileEvent::Offered(file.key));
-            } else if file.state == FileState::Accepted {
-                self.emit(FileEvent::Accepted(file));
-            }
+        for file in self.outbox.store.files(FileQuery::UnderWay)? {
+            self.emit(match file.is_outgoing() {
+                true => FileEvent::Offered(file.key),
+                false => FileEvent::Accepted(file),
+            });
         }
         Ok(())
     }

@@ -19,11 +19,11 @@ use self::{
 };
 pub(super) use self::{negotiation::Support, table::Channels};
 use super::{
-    Content, Kind, MessageId, SessionId, Waiting,
+    Content, Kind, MessageId, Waiting,
     packet::{Letter, Receipt, Token},
     path::Path,
 };
-use crate::{Backoff, Features, PathChoice, Time, limits::RECEIPTS_OWED};
+use crate::{Backoff, PathChoice, Time, limits::RECEIPTS_OWED};
 
 /// Allows for the recipient's commit.
 const GRACE: Duration = Duration::from_millis(300);
@@ -45,7 +45,7 @@ pub(super) struct Channel {
     last_id: u128,
     window: Window,
     congestion: CongestionWindow,
-    negotiation: Negotiation,
+    pub negotiation: Negotiation,
 
     /// When to give up on what was sent. `None` means that nothing is awaited.
     deadline: Option<Time>,
@@ -168,17 +168,12 @@ impl Channel {
         u64::try_from((now - self.began).as_millis()).unwrap_or(0)
     }
 
-    pub fn support(&self, session: SessionId, needed: Features) -> Support {
-        self.negotiation.support(session, needed)
-    }
-
     /// A ping, which every release answers with a packet that shows its features. The ping has an
     /// epoch of its own, so it takes no place among the messages.
-    pub fn query_features(&mut self, session: SessionId, now: Time) -> Letter {
-        self.negotiation.ask(session);
-        self.last_id = self.last_id.wrapping_add(1);
+    pub fn query_features(&mut self, now: Time) -> Letter {
+        self.negotiation.ask();
         Letter {
-            id: MessageId(self.last_id.to_be_bytes()),
+            id: self.query_id(),
             epoch: !self.epoch,
             sequence: self.negotiation.answered,
             floor: self.negotiation.answered,
@@ -187,11 +182,10 @@ impl Channel {
         }
     }
 
-    pub fn handle_features(&mut self, session: SessionId, features: Features, now: Time) {
-        if self.negotiation.handle_features(session, features) && self.window.in_flight() == 0 {
-            self.deadline = None;
-            self.peer_answered(now);
-        }
+    /// It stays the same until the query is answered, so that even a late receipt counts.
+    fn query_id(&self) -> MessageId {
+        let id = u128::from(self.epoch) << 64 | u128::from(self.negotiation.answered);
+        MessageId(id.to_be_bytes())
     }
 
     /// Whether messages must wait for a new session.
@@ -325,6 +319,13 @@ impl Channel {
 
     pub fn handle_receipt(&mut self, receipt: &Receipt, now: Time, path: Path) {
         let in_flight = self.window.in_flight();
+        if receipt.ids.contains(&self.query_id()) {
+            self.negotiation.handle_answer();
+            if in_flight == 0 {
+                self.deadline = None;
+                self.peer_answered(now);
+            }
+        }
         let head = self.window.head();
         if receipt.ids.iter().filter(|&&id| self.remove(id)).count() == 0 {
             return;

@@ -17,12 +17,12 @@ pub(in crate::mail) enum Support {
 enum Query {
     #[default]
     None,
-    Sent(SessionId),
-    Answered(SessionId),
+    Sent,
+    Answered,
 }
 
 #[derive(Default)]
-pub(super) struct Negotiation {
+pub(in crate::mail) struct Negotiation {
     announced: Option<(SessionId, Features)>,
     query: Query,
     /// How many queries have been answered, which is the next one's sequence number.
@@ -35,31 +35,29 @@ impl Negotiation {
         let announced = self.announced.filter(|&(on, _)| on == session);
         match announced.map_or(Features::NONE, |(_, features)| features) {
             features if features.contains(needed) => Support::Yes,
-            _ if announced.is_some() && self.query == Query::Answered(session) => Support::No,
+            _ if announced.is_some() && self.query == Query::Answered => Support::No,
             _ => Support::Unknown,
         }
     }
 
     pub fn is_asking(&self) -> bool {
-        matches!(self.query, Query::Sent(_))
+        self.query == Query::Sent
     }
 
-    pub fn ask(&mut self, session: SessionId) {
-        self.query = Query::Sent(session);
+    pub fn ask(&mut self) {
+        self.query = Query::Sent;
     }
 
     pub fn forget_query(&mut self) {
         self.query = Query::None;
     }
 
-    /// Notes the features in a packet from the peer. Returns whether they answer a query.
-    pub fn handle_features(&mut self, session: SessionId, features: Features) -> bool {
+    pub fn handle_answer(&mut self) {
+        self.query = Query::Answered;
+        self.answered += 1;
+    }
+
+    pub fn handle_features(&mut self, session: SessionId, features: Features) {
         self.announced = Some((session, features));
-        let answers = self.query == Query::Sent(session);
-        if answers {
-            self.query = Query::Answered(session);
-            self.answered += 1;
-        }
-        answers
     }
 }

@@ -115,7 +115,7 @@ impl<S: Store, U: UpperLayer<S>> Mail<S, U> {
         }
         let (now, path) = (self.outbox.now.time, self.path(pair.peer));
         let channel = self.outbox.channel(pair);
-        channel.handle_features(session, features, now);
+        channel.negotiation.handle_features(session, features);
         if let Some(echo) = reply.echo {
             channel.known = known;
             let fitted = channel.queue_receipts(reply.stored, echo, reply.repeating, now);

@@ -152,7 +152,8 @@ impl<S: Store, U: UpperLayer<S>> Mail<S, U> {
                 None => Failure::Damaged,
                 Some(content) if size > 0 && size + content.size() > turn.path.packet => break,
                 Some(content) => {
-                    match channel.support(session.id, self.upper.needs(content.kind)) {
+                    match (channel.negotiation).support(session.id, self.upper.needs(content.kind))
+                    {
                         Support::Yes => {
                             size += content.size();
                             let letter = channel.transmit(content, mem::take(&mut overhead), now);
@@ -160,7 +161,7 @@ impl<S: Store, U: UpperLayer<S>> Mail<S, U> {
                             continue;
                         }
                         Support::Unknown => {
-                            frames.push(Frame::Letter(channel.query_features(session.id, now)));
+                            frames.push(Frame::Letter(channel.query_features(now)));
                             break;
                         }
                         Support::No => Failure::Unsupported,
