@@ -10,7 +10,7 @@ pub use crate::{
     files::fuzz::file_frames,
     link::ble::fuzz::radio_reports,
     net::fuzz::{connection_streams, datagrams},
-    stream::fuzz::stream_notes,
+    stream::fuzz::stream_control,
 };
 use crate::{
     link::{Link, LinkError},

@@ -18,8 +18,9 @@ impl Clock {
         Time::ZERO + self.0.elapsed()
     }
 
+    /// A deadline read from a damaged store can be too late for an `Instant`, so it is capped.
     pub fn instant(self, time: Time) -> Instant {
-        self.0 + (time - Time::ZERO)
+        self.0 + (time - Time::ZERO).min(Duration::from_secs(u32::MAX.into()))
     }
 }
 

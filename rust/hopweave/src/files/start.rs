@@ -39,8 +39,8 @@ pub(crate) fn start(
     let open = messaging.open_files.clone();
     let listener = streams.listen_all(PORT, Box::new(move |pair| open.has_offered(pair)))?;
     let cx = Arc::new(TransferContext {
-        commands: messaging.commands.clone(),
-        status: messaging.status.clone(),
+        commands: messaging.client.commands.clone(),
+        status: messaging.client.status.clone(),
         streams,
         stop: messaging.stopping.clone(),
         refusals: refusals.clone(),

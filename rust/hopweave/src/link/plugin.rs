@@ -22,7 +22,8 @@ pub const MAX_ADDRESS: usize = 256;
 /// and is inside the node's tokio context. So a call that blocks holds up nothing but this link.
 /// After a panic the link is reported as failed, stopped, and started again later.
 pub trait Link: Send + Sync + 'static {
-    /// Describes the link. This is asked once, on the thread that adds it to a node.
+    /// Describes the link. This is asked on the thread that adds it to a node, and again when a
+    /// suspended node resumes.
     fn info(&self) -> LinkInfo;
 
     /// Begins to pass what arrives to `receiver`.

@@ -12,7 +12,7 @@ use tokio::{
 };
 use tracing::debug;
 
-use super::{LinkIds, Neighbour, Pong, Route};
+use super::{Neighbour, Pong, Route};
 use crate::{
     Error,
     event::Status,
@@ -20,6 +20,7 @@ use crate::{
     messaging::{Header, InboundQueue, Messaging, Roster, ToMesh},
     net::{Connection, ConnectionId, NetEvent, Network},
     stream::{StreamError, StreamSessions, Underlay},
+    wait::Clock,
 };
 
 /// How many inputs of one kind are handled between two looks at the clock.
@@ -38,9 +39,8 @@ pub(crate) struct Inputs {
 pub(crate) struct Driver {
     router: Router,
     sessions: StreamSessions,
-    origin: Instant,
+    clock: Clock,
     network: Network,
-    link_ids: LinkIds,
     inbound: InboundQueue,
     status: Status,
     epoch: watch::Sender<u64>,
@@ -55,18 +55,16 @@ impl Driver {
         roster: Roster,
         sessions: StreamSessions,
         network: Network,
-        link_ids: LinkIds,
         messaging: &Messaging,
     ) -> Self {
         let epoch = watch::Sender::new(config.epoch);
         let mut driver = Self {
             sessions,
             router: Router::new(Time::ZERO, config),
-            origin: Instant::now(),
+            clock: Clock::start(),
             network,
-            link_ids,
             inbound: messaging.inbound.clone(),
-            status: messaging.status.clone(),
+            status: messaging.client.status.clone(),
             epoch,
             ports: BTreeMap::new(),
             connections: BTreeMap::new(),
@@ -85,11 +83,11 @@ impl Driver {
         &mut self,
         work: impl FnOnce(&mut StreamSessions, &mut Underlay) -> T,
     ) -> T {
-        let now = Instant::now();
+        let time = self.clock.now();
         let mut underlay = Underlay {
             router: &mut self.router,
-            time: Time::ZERO + (now - self.origin),
-            now: now.into_std(),
+            time,
+            now: self.clock.instant(time).into_std(),
         };
         work(&mut self.sessions, &mut underlay)
     }
@@ -101,10 +99,10 @@ impl Driver {
 
     /// Runs until messaging has stopped.
     pub async fn run(mut self, mut inputs: Inputs) {
-        let mut timer = pin!(sleep_until(self.origin));
+        let mut timer = pin!(sleep_until(Instant::now()));
         let (mut events, mut requests) = (Vec::new(), Vec::new());
         loop {
-            let now = self.now();
+            let now = self.clock.now();
             if self.router.poll_timeout() <= now {
                 self.router.handle_timeout(now);
             }
@@ -141,7 +139,7 @@ impl Driver {
             let link = self.connections.get(&info.port)?.link;
             Some(Neighbour {
                 id: info.id,
-                link: self.link_ids.for_app(link),
+                link,
                 module: info.module.name.to_string(),
                 rtt: info.rtt,
             })
@@ -158,33 +156,29 @@ impl Driver {
     }
 
     pub fn set_power(&mut self, power: PowerProfile) {
-        self.router.set_power(self.now(), power);
+        self.router.set_power(self.clock.now(), power);
         self.network.set_power(power);
     }
 
     /// Removes a link. This runs on the driver, so that a queued status cannot bring the link back.
     pub fn remove_link(&mut self, id: LinkId) -> Result<(), LinkError> {
-        self.network.remove_link(self.link_ids.for_network(id))?;
+        self.network.remove_link(id)?;
         self.status.link_removed(id);
         Ok(())
     }
 
     pub(super) fn ping(&mut self, to: Id, reply: oneshot::Sender<Result<Pong, Error>>) {
-        let ping = self.router.ping(self.now(), self.router.id(), to);
+        let ping = self.router.ping(self.clock.now(), self.router.id(), to);
         self.pings.insert(ping, reply);
     }
 
-    fn now(&self) -> Time {
-        Time::ZERO + self.origin.elapsed()
-    }
-
     fn poll_timeout(&self) -> Instant {
-        let router = self.origin + (self.router.poll_timeout() - Time::ZERO);
+        let router = self.clock.instant(self.router.poll_timeout());
         (self.sessions.poll_timeout()).map_or(router, |streams| router.min(streams.into()))
     }
 
     fn handle_net_event(&mut self, event: NetEvent) {
-        let now = self.now();
+        let now = self.clock.now();
         match event {
             NetEvent::Connected(connection) => {
                 let Connection {
@@ -212,23 +206,19 @@ impl Driver {
                     self.remove_connection(port);
                 }
             }
-            NetEvent::Link(mut status) => {
+            NetEvent::Link(status) => {
                 if self.network.links().iter().any(|link| link.id == status.id) {
-                    status.id = self.link_ids.for_app(status.id);
                     self.status.link_state(status);
                 }
             }
-            NetEvent::Warning(mut warning) => {
-                warning.link = self.link_ids.for_app(warning.link);
-                self.status.warning(warning);
-            }
+            NetEvent::Warning(warning) => self.status.warning(warning),
         }
         // Outputs name ports, and the next event may reuse a port that has just been freed.
         self.drain_outputs();
     }
 
     fn handle_messaging(&mut self, request: ToMesh) {
-        let now = self.now();
+        let now = self.clock.now();
         match request {
             ToMesh::Mail(mail::Output::Packet {
                 from,

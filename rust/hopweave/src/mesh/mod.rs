@@ -2,7 +2,6 @@
 
 mod driver;
 mod handle;
-mod link_ids;
 mod snapshot;
 mod streams;
 
@@ -10,6 +9,5 @@ pub use self::snapshot::{Neighbour, Pong, Route};
 pub(crate) use self::{
     driver::{Driver, Inputs},
     handle::Mesh,
-    link_ids::LinkIds,
     streams::{Streams, not_running},
 };

@@ -13,16 +13,16 @@ use tokio_util::sync::CancellationToken;
 use tracing::{Instrument, debug};
 
 use super::{
-    Client, Commands, InboundQueue, OpenFiles, ToMesh, Transaction,
+    Client, InboundQueue, OpenFiles, ToMesh, Transaction,
     olm::Olm,
-    task::{Clocks, Task},
+    task::{Task, read_clocks},
     transaction::Mail,
 };
 use crate::{
     error::{Error, Fault, blocking},
-    event::Status,
     identity::Identity,
     store::{Bookmark, ExternalFiles, StorageKey, Store, events, peers},
+    wait::Clock,
 };
 
 #[derive(Clone)]
@@ -49,9 +49,7 @@ pub(crate) struct Roster {
 /// A handle on one run of the task. Dropping it ends the task, without waiting.
 pub(crate) struct Messaging {
     pub client: Arc<Client>,
-    pub commands: Commands,
     pub inbound: InboundQueue,
-    pub status: Status,
     pub external_files: ExternalFiles,
     pub open_files: OpenFiles,
     /// Cancelled when the run ends.
@@ -65,8 +63,8 @@ impl Messaging {
         client: Option<Arc<Client>>,
         to_mesh: mpsc::Sender<ToMesh>,
     ) -> Result<(Self, Roster), Error> {
-        let (clocks, inbound) = (Clocks::start(), InboundQueue::new(&config.refusals));
-        let (now, queue) = (clocks.now(), inbound.clone());
+        let (clock, inbound) = (Clock::start(), InboundQueue::new(&config.refusals));
+        let (now, queue) = (read_clocks(clock), inbound.clone());
         let known = client.as_ref().map(|client| client.user.id());
         let (tx, roster, bookmark, latest) =
             blocking(move || open(config, known, now, &queue)).await?;
@@ -77,16 +75,14 @@ impl Messaging {
         client.default_subscription.open(bookmark, latest);
         status.open(latest, &roster.blocked);
         let messaging = Self {
-            commands: client.commands.clone(),
             client,
             inbound: inbound.clone(),
-            status: status.clone(),
             external_files: tx.mail.store().external_files(),
             open_files: tx.open_files.clone(),
             stopping: CancellationToken::new(),
         };
         let task = Task {
-            clocks,
+            clock,
             commands: receiver,
             inbound,
             to_mesh,
@@ -106,8 +102,8 @@ impl Messaging {
 
     /// Like [`stop`](Self::stop), but the client waits for another run.
     pub async fn suspend(&self) {
-        self.status.set_suspended(true);
-        self.commands.suspend();
+        self.client.status.set_suspended(true);
+        self.client.commands.suspend();
         self.end(self.client.default_subscription.suspend()).await;
     }
 
@@ -118,7 +114,7 @@ impl Messaging {
         {
             debug!(%error, "events may be repeated after a loss of power");
         }
-        self.status.closed().await;
+        self.client.status.closed().await;
     }
 
     /// Removes all that a node has stored in a folder, even one that cannot be opened.

@@ -6,7 +6,7 @@ use std::{
 };
 
 use hopweave_proto::{Backoff, Time, mail::Now};
-use tokio::{sync::mpsc, time::Instant};
+use tokio::sync::mpsc;
 use tokio_util::sync::CancellationToken;
 use tracing::{error, info, warn};
 
@@ -19,34 +19,18 @@ use super::{
 use crate::{
     error::{Error, Fault, blocking},
     event::Status,
-    wait::sleep_until,
+    wait::{Clock, sleep_until},
 };
 
 /// The pauses before a failing store is tried again unprompted.
 const RETRY: Backoff = Backoff::new(Duration::from_secs(1), Duration::from_secs(30));
 
-/// Reads the device's clocks.
-#[derive(Clone, Copy)]
-pub(super) struct Clocks {
-    origin: Instant,
-}
-
-impl Clocks {
-    pub fn start() -> Self {
-        let origin = Instant::now();
-        Self { origin }
-    }
-
-    pub fn now(self) -> Now {
-        let wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        Now {
-            time: Time::ZERO + self.origin.elapsed(),
-            wall: u64::try_from(wall.as_millis()).unwrap_or(u64::MAX),
-        }
-    }
-
-    async fn sleep_until(self, time: Option<Time>) {
-        sleep_until(time.and_then(|time| self.origin.checked_add(time - Time::ZERO))).await;
+/// Reads the device's two clocks.
+pub(super) fn read_clocks(clock: Clock) -> Now {
+    let wall = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    Now {
+        time: clock.now(),
+        wall: u64::try_from(wall.as_millis()).unwrap_or(u64::MAX),
     }
 }
 
@@ -77,7 +61,7 @@ impl Batch {
 }
 
 pub(super) struct Task {
-    pub clocks: Clocks,
+    pub clock: Clock,
     pub commands: mpsc::Receiver<Command>,
     pub inbound: InboundQueue,
     pub to_mesh: mpsc::Sender<ToMesh>,
@@ -97,7 +81,7 @@ impl Task {
     async fn serve(&mut self, mut tx: Transaction) -> Result<(), Error> {
         let mut deadline = Some(Time::ZERO);
         while let Some(mut batch) = self.next_batch(deadline).await {
-            let now = self.clocks.now();
+            let now = read_clocks(self.clock);
             tx.mail.handle_time(now);
             batch.changes.apply(&mut tx.mail);
             // Reads need no transaction, and neither do the changes of route that no mail waits for.
@@ -133,7 +117,7 @@ impl Task {
                 write.reply(committed.clone());
             }
         }
-        let now = self.clocks.now();
+        let now = read_clocks(self.clock);
         blocking(move || tx.close(now)).await
     }
 
@@ -148,7 +132,7 @@ impl Task {
             }
             Some(command) = self.commands.recv() => batch.push(command),
             () = self.inbound.woken() => {}
-            () = self.clocks.sleep_until(deadline) => {}
+            () = sleep_until(deadline.map(|at| self.clock.instant(at))) => {}
         }
         let queued = iter::from_fn(|| self.commands.try_recv().ok());
         queued.take(commands::QUEUE).for_each(|it| batch.push(it));

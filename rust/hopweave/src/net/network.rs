@@ -36,8 +36,8 @@ pub(super) struct Manager {
     pub links: Lock<BTreeMap<LinkId, Arc<LinkHandle>>>,
     /// The Internet peers to keep dialled.
     pub peers: watch::Sender<BTreeSet<PeerAddress>>,
-    /// The modules whose links begin switched off.
-    disabled: Lock<Vec<String>>,
+    /// The id of the next link, and the modules whose links begin switched off.
+    next: Lock<(LinkId, Vec<String>)>,
     _stop: DropGuard,
 }
 
@@ -58,13 +58,14 @@ impl Network {
             shared: Arc::new(shared),
             links: Lock::default(),
             peers: watch::Sender::default(),
-            disabled: Lock::default(),
+            next: Lock::new((LinkId(1), Vec::new())),
         }))
     }
 
-    /// Has links of these modules, when they are added, wait to be switched on.
-    pub fn begin_switched_off(&self, modules: Vec<String>) {
-        *self.0.disabled.lock() = modules;
+    /// Numbers the links that are added from now on from `id`. Those of the modules in
+    /// `switched_off` wait to be switched on.
+    pub fn prepare(&self, id: LinkId, switched_off: Vec<String>) {
+        *self.0.next.lock() = (id, switched_off);
     }
 
     /// Adds a plugin, whose [`Link::info`] is called on this thread.
@@ -121,9 +122,11 @@ impl Network {
         if !shared.refusals.allow(LINKS, links.len() + 1) {
             return Err(LinkError::TooManyLinks(LINKS.most));
         }
-        let name = module.into();
-        let link = LinkContext::new(shared.clone(), Module { name, speed }, sizing);
-        let enabled = !self.0.disabled.lock().iter().any(|name| name == module);
+        let (next_id, switched_off) = &mut *self.0.next.lock();
+        let (id, name) = (*next_id, module.into());
+        next_id.0 += 1;
+        let link = LinkContext::new(shared.clone(), id, Module { name, speed }, sizing);
+        let enabled = !switched_off.iter().any(|name| name == module);
         let handle = LinkHandle::new(link.clone(), enabled);
         links.insert(link.id, handle.clone());
         shared.spawn(supervise(handle, driver));

@@ -34,7 +34,7 @@ pub(super) struct NodeState {
 impl Lifecycle {
     pub async fn start(mut settings: Settings) -> Result<Arc<Self>, Error> {
         let run = Run::start(&settings, None).await?;
-        settings.links.record(&run.network, &run.link_ids);
+        settings.links.record(&run.network);
         Ok(Arc::new(Self {
             client: run.messaging.client.clone(),
             refusals: settings.messaging.refusals.clone(),
@@ -74,7 +74,7 @@ impl Lifecycle {
     pub async fn suspend(self: Arc<Self>) -> Result<(), Error> {
         let run = self.with_state(|state| {
             let run = state.run.take()?;
-            state.settings.links.record(&run.network, &run.link_ids);
+            state.settings.links.record(&run.network);
             Some(run)
         });
         if let Some(run) = run? {
@@ -92,7 +92,7 @@ impl Lifecycle {
         self.with_state(|state| {
             let run = state.run.insert(Arc::new(run));
             // The app may have switched a link while the run was starting.
-            Ok((state.settings.links).apply_switches(&run.network, &run.link_ids)?)
+            Ok((state.settings.links).apply_switches(&run.network)?)
         })?
     }
 

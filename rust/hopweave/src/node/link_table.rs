@@ -11,7 +11,6 @@ use crate::{
         Discovery, Link, LinkError, LinkId, LinkStatus, PeerAddress,
         ble::{BleLink, Radio},
     },
-    mesh::LinkIds,
     net::Network,
 };
 
@@ -87,23 +86,19 @@ impl LinkTable {
     }
 
     /// Adds every link and peer to a new network.
-    pub async fn start(
-        &self,
-        network: &Network,
-        refusals: &Refusals,
-    ) -> Result<LinkIds, LinkError> {
+    pub async fn start(&self, network: &Network, refusals: &Refusals) -> Result<(), LinkError> {
         for peer in &self.peers {
             network.add_peer(peer.clone())?;
         }
-        let (mut initial, offset) = (Vec::new(), self.last_id);
         for entry @ Entry { gate, .. } in &self.entries {
             // A link that is off must not start even for a moment.
-            network.begin_switched_off(match entry.enabled {
+            let switched_off = match entry.enabled {
                 Some(true) => Vec::new(),
                 Some(false) => vec![entry.module.clone()],
                 None => self.switched_off.clone(),
-            });
-            let id = match entry.kind.clone() {
+            };
+            network.prepare(entry.id, switched_off);
+            match entry.kind.clone() {
                 LinkKind::Plugin(link) => network.add_link(Exclusive::new(link, gate)),
                 LinkKind::Lan(discovery) => {
                     network.add_lan(discovery.map(|it| Exclusive::new(it, gate) as _))
@@ -113,29 +108,28 @@ impl LinkTable {
                     network.add_polled(Exclusive::new(link, gate))
                 }
                 LinkKind::Internet => network.add_internet(self.listen).await,
-            };
-            initial.push((id?, entry.id));
+            }?;
         }
-        network.begin_switched_off(self.switched_off.clone());
-        Ok(LinkIds { initial, offset })
+        network.prepare(LinkId(self.last_id + 1), self.switched_off.clone());
+        Ok(())
     }
 
     /// Sets a network's switches to the table's.
-    pub fn apply_switches(&self, network: &Network, ids: &LinkIds) -> Result<(), LinkError> {
+    pub fn apply_switches(&self, network: &Network) -> Result<(), LinkError> {
         self.entries
             .iter()
             .try_for_each(|entry| match entry.enabled {
-                Some(enabled) => network.set_link_enabled(ids.for_network(entry.id), enabled),
+                Some(enabled) => network.set_link_enabled(entry.id, enabled),
                 None => Ok(()),
             })
     }
 
     /// Notes what only a running network knows: each link's module, and the port that the system
     /// chose, which peers may have been told.
-    pub fn record(&mut self, network: &Network, ids: &LinkIds) {
+    pub fn record(&mut self, network: &Network) {
         self.listen = network.listen_addr().or(self.listen);
         for link in network.links() {
-            if let Ok(index) = self.index_of(ids.for_app(link.id)) {
+            if let Ok(index) = self.index_of(link.id) {
                 self.entries[index].module = link.module;
             }
         }

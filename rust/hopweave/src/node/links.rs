@@ -30,15 +30,9 @@ impl Node {
 
     /// The links and their states.
     pub fn links(&self) -> Vec<LinkStatus> {
-        let links = self.0.with_state(|state| {
-            let Some(run) = &state.run else {
-                return state.settings.links.suspended();
-            };
-            let mut links = run.network.links();
-            for link in &mut links {
-                link.id = run.link_ids.for_app(link.id);
-            }
-            links
+        let links = self.0.with_state(|state| match &state.run {
+            Some(run) => run.network.links(),
+            None => state.settings.links.suspended(),
         });
         links.unwrap_or_default()
     }
@@ -52,7 +46,7 @@ impl Node {
             if !state.run.as_ref().is_some_and(|it| Arc::ptr_eq(it, &run)) {
                 return Err(Error::Suspended);
             }
-            let (id, kind) = (run.link_ids.for_app(added?), LinkKind::Plugin(link.clone()));
+            let (id, kind) = (added?, LinkKind::Plugin(link.clone()));
             state.settings.links.insert(id, kind, gate);
             Ok(id)
         })?
@@ -81,7 +75,7 @@ impl Node {
         let switched = self.0.with_state(|state| {
             state.settings.links.set_enabled(id, enabled)?;
             let Some(run) = &state.run else { return Ok(()) };
-            (run.network).set_link_enabled(run.link_ids.for_network(id), enabled)
+            run.network.set_link_enabled(id, enabled)
         });
         // A node that has stopped has no links.
         Ok(switched.unwrap_or(Err(LinkError::UnknownLink))?)

@@ -10,7 +10,7 @@ use tracing::{Instrument, Span, field, info_span, warn};
 use super::{link_table::LinkTable, memory};
 use crate::{
     Error, StreamError, files,
-    mesh::{Driver, Inputs, LinkIds, Mesh, Streams},
+    mesh::{Driver, Inputs, Mesh, Streams},
     messaging::{Client, Messaging, MessagingConfig},
     net::Network,
     stream::{Listeners, StreamSessions},
@@ -35,7 +35,6 @@ pub(super) struct Run {
     pub messaging: Messaging,
     pub mesh: Mesh,
     pub network: Network,
-    pub link_ids: LinkIds,
     pub streams: Streams,
     tasks: TaskTracker,
 }
@@ -59,14 +58,14 @@ impl Run {
             let epoch = memory::next_epoch(client).await?;
             let network = Network::new(key, settings.power, to_router, refusals.clone())?;
             match settings.links.start(&network, refusals).await {
-                Ok(link_ids) => Ok((epoch, network, link_ids)),
+                Ok(()) => Ok((epoch, network)),
                 Err(error) => {
                     network.shutdown().await;
                     Err(Error::from(error))
                 }
             }
         };
-        let (epoch, network, link_ids) = match prepared.await {
+        let (epoch, network) = match prepared.await {
             Ok(prepared) => prepared,
             Err(error) => {
                 messaging.suspend().await;
@@ -83,14 +82,7 @@ impl Run {
             ..Config::new(key.clone(), rand::random())
         };
         let sessions = StreamSessions::new(settings.listeners.clone(), refusals);
-        let driver = Driver::new(
-            config,
-            roster,
-            sessions,
-            network.clone(),
-            link_ids.clone(),
-            &messaging,
-        );
+        let driver = Driver::new(config, roster, sessions, network.clone(), &messaging);
         let ((mesh, commands), tasks) = (Mesh::new(), TaskTracker::new());
         let inputs = Inputs {
             net: from_net,
@@ -107,7 +99,6 @@ impl Run {
             messaging,
             mesh,
             network,
-            link_ids,
             streams,
             tasks,
         };
@@ -141,6 +132,6 @@ impl Run {
         self.messaging.suspend().await;
         self.network.shutdown().await;
         self.tasks.wait().await;
-        self.messaging.status.clear();
+        self.messaging.client.status.clear();
     }
 }

@@ -55,8 +55,15 @@ pub(super) fn insert(
     let peer = (cache.peer).map_or_else(|| peers::find_or_add(store, pair), Ok)?;
     cache.peer = Some(peer);
     let control = content.kind.control_name();
-    let enter = || enter_conversation(store, cache, peer.number, &content.conversation);
-    let conversation = control.is_none().then(enter).transpose()?;
+    let conversation = match control {
+        None => Some(enter_conversation(
+            store,
+            cache,
+            peer.number,
+            &content.conversation,
+        )?),
+        Some(_) => None,
+    };
     let number = store.insert(
         "INSERT INTO messages
              (peer, conversation, id, expires, outgoing, status, stored_at, content, kind)

@@ -2,8 +2,6 @@
 
 use hopweave_proto::stream::ControlDecoder;
 
-pub use self::stream_control as stream_notes; // ALIAS
-
 /// However the stream is cut, it must give the same credit or the same refusal.
 pub fn stream_control(pieces: &[&[u8]]) {
     let mut decoder = ControlDecoder::default();

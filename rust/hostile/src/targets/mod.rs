@@ -30,7 +30,7 @@ fn links(input: &[u8]) {
     let pieces = Script(input).pieces();
     harness::datagrams(&pieces);
     harness::connection_streams(&pieces);
-    harness::stream_notes(&pieces);
+    harness::stream_control(&pieces);
     harness::file_frames(&pieces);
 }
 

@@ -112,9 +112,9 @@ pub struct LinkContext {
 }
 
 impl LinkContext {
-    pub fn new(shared: Arc<Shared>, module: Module, sizing: Sizing) -> Arc<Self> {
+    pub fn new(shared: Arc<Shared>, id: LinkId, module: Module, sizing: Sizing) -> Arc<Self> {
         Arc::new(Self {
-            id: LinkId(shared.next_serial()),
+            id,
             module,
             sizing,
             condition: watch::Sender::new(None),

@@ -94,7 +94,12 @@ mod tests {
         let shared = End::new(1).network.0.shared.clone();
         let (name, speed) = ("lan".into(), Speed::Fast);
         let module = Module { name, speed };
-        Inbound::new(LinkContext::new(shared, module, Sizing::LAN))
+        Inbound::new(LinkContext::new(
+            shared,
+            crate::link::LinkId(1),
+            module,
+            Sizing::LAN,
+        ))
     }
 
     fn host(n: u8) -> Origin {
