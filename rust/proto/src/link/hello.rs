@@ -30,15 +30,14 @@ impl Hello {
         }
     }
 
+    /// The sender's current token.
+    pub fn token(&self, owner: Id) -> Token {
+        token(owner, self.seeds[1])
+    }
+
     /// The sender's previous, current and next token.
-    ///
-    /// The owner's id is hashed in so that a neighbour cannot claim a token that it overheard. The
-    /// real owner would otherwise pass for a node that is connected already.
     pub fn tokens(&self, owner: Id) -> [Token; 3] {
-        self.seeds.map(|seed| {
-            let hash = Sha256::digest([b"hopweave token", &owner.as_bytes()[..], &seed].concat());
-            Token(std::array::from_fn(|at| hash[at]))
-        })
+        self.seeds.map(|seed| token(owner, seed))
     }
 
     /// Makes the next token the current one.
@@ -58,6 +57,13 @@ impl Hello {
     }
 }
 
+/// The owner's id is hashed in so that a neighbour cannot claim a token that it overheard. The real
+/// owner would otherwise pass for a node that is connected already.
+fn token(owner: Id, seed: Seed) -> Token {
+    let hash = Sha256::digest([b"hopweave token", &owner.as_bytes()[..], &seed].concat());
+    Token(std::array::from_fn(|at| hash[at]))
+}
+
 #[cfg(test)]
 mod tests {
     use rand::{SeedableRng, rngs::StdRng};
@@ -72,15 +78,15 @@ mod tests {
         let mut hello = Hello::random(rng);
         let known = Hello::decode(&hello.encode()).unwrap().tokens(OWNER);
         hello.rotate(rng);
-        assert_eq!(hello.tokens(OWNER)[1], known[2]);
+        assert_eq!(hello.token(OWNER), known[2]);
         hello.rotate(rng);
-        assert!(!known.contains(&hello.tokens(OWNER)[1]));
+        assert!(!known.contains(&hello.token(OWNER)));
     }
 
     #[test]
     fn a_token_cannot_be_claimed_for_another_id() {
         let hello = Hello::random(&mut StdRng::seed_from_u64(1));
         let claimed = hello.tokens(Id::from_bytes([2; 32]));
-        assert!(!claimed.contains(&hello.tokens(OWNER)[1]));
+        assert!(!claimed.contains(&hello.token(OWNER)));
     }
 }

@@ -101,7 +101,7 @@ impl Neighbours {
     }
 
     pub fn token(&self) -> Token {
-        self.hello().tokens(self.link.shared.credentials.id)[1]
+        self.hello().token(self.link.shared.credentials.id)
     }
 
     pub fn is_own(&self, token: Token) -> bool {
