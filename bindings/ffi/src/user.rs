@@ -48,6 +48,12 @@ impl User {
     }
 }
 
+/// Fails if the node is suspended or does not host the user. Kotlin and Swift report that before
+/// any other error, and before a call touches the disk.
+async fn available(user: &hopweave::User) -> Result<&hopweave::User, Error> {
+    user.name_of(user.id()).await.map(|_| user)
+}
+
 #[uniffi::export]
 impl User {
     pub fn id(&self) -> String {
@@ -141,14 +147,16 @@ impl User {
     }
 
     pub async fn send_file(&self, to: String, file: FileDraft) -> Result<String> {
-        let send = self.about(to, async |user, to| user.send_file(to, file).await);
+        let send = self.about(to, async |user, to| {
+            available(&user).await?.send_file(to, file).await
+        });
         Ok(send.await?.to_string())
     }
 
     pub async fn accept_file(&self, from: String, id: String, folder: String) -> Result<()> {
         let id = id.parse()?;
         let accept = self.about(from, async move |user, from| {
-            user.accept_file(from, id, folder).await
+            available(&user).await?.accept_file(from, id, folder).await
         });
         accept.await
     }
@@ -156,7 +164,7 @@ impl User {
     pub async fn accept_file_as(&self, from: String, id: String, path: String) -> Result<()> {
         let id = id.parse()?;
         let accept = self.about(from, async move |user, from| {
-            user.accept_file_as(from, id, path).await
+            available(&user).await?.accept_file_as(from, id, path).await
         });
         accept.await
     }
@@ -197,11 +205,8 @@ impl User {
 
     pub async fn listen(&self, port: u16) -> Result<Arc<Listener>> {
         let node = self.shared.node.clone();
-        let listen = self.call(async move |user| {
-            // The library lets anyone listen, and the host expects an unknown user's calls to fail.
-            user.name_of(user.id()).await?;
-            Ok(node.listen_as(&user, port)?)
-        });
+        let listen =
+            self.call(async move |user| Ok(node.listen_as(available(&user).await?, port)?));
         Listener::start(&self.shared, listen.await?)
     }
 }

@@ -62,7 +62,11 @@ pub struct Events {
 impl Events {
     pub(super) fn new(status: &Status, commands: Commands, after: Cursor) -> Self {
         let state = status.watch();
-        let after = after.0.min(state.borrow().latest);
+        // While the node is suspended, another process may add events and store a later cursor.
+        let after = match &*state.borrow() {
+            state if state.suspended && after.0 < u64::MAX => after.0,
+            state => after.0.min(state.latest),
+        };
         Self {
             state,
             commands,
@@ -92,7 +96,9 @@ impl Events {
             // The folder may also come back with fewer events, if a backup was restored meanwhile.
             if suspended || latest < self.read_to {
                 self.ready.retain(|(number, _)| number.is_none());
-                self.cursor = self.cursor.min(Cursor(latest));
+                if !suspended {
+                    self.cursor = self.cursor.min(Cursor(latest));
+                }
                 (self.read_to, self.reading) = (self.cursor.0, None);
             }
             if let Some((number, event)) = self.ready.pop_front() {

@@ -4,11 +4,12 @@
 //! [`Settings`]. Nothing less lets go of every lock and socket, and a run is already built to lose
 //! nothing over a restart. The app's handles hold only what is here, so they outlast each run.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{mem, path::PathBuf, sync::Arc};
 
 use futures_util::future::BoxFuture;
 use hopweave_proto::limits::Refusals;
-use tokio::{runtime::Handle, sync::Mutex};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
 
 use super::run::{Run, Settings};
 use crate::{Error, lock::Lock, messaging::Client};
@@ -19,8 +20,8 @@ pub(super) struct Lifecycle {
     pub data_dir: PathBuf,
     /// `None` once stopped, so that a handle which outlives the node holds no plugin or runtime.
     state: Lock<Option<NodeState>>,
-    /// Held for the length of each [`change`](Self::change).
-    changing: Arc<Mutex<()>>,
+    /// Cancelled when the last [`change`](Self::change) is over.
+    last_change: Lock<CancellationToken>,
 }
 
 pub(super) struct NodeState {
@@ -35,6 +36,8 @@ impl Lifecycle {
     pub async fn start(mut settings: Settings) -> Result<Arc<Self>, Error> {
         let run = Run::start(&settings, None).await?;
         settings.links.record(&run.network);
+        let started = CancellationToken::new();
+        started.cancel();
         Ok(Arc::new(Self {
             client: run.messaging.client.clone(),
             refusals: settings.messaging.refusals.clone(),
@@ -44,7 +47,7 @@ impl Lifecycle {
                 run: Some(Arc::new(run)),
                 runtime: Handle::current(),
             })),
-            changing: Arc::default(),
+            last_change: Lock::new(started),
         }))
     }
 
@@ -58,16 +61,32 @@ impl Lifecycle {
         run.ok_or(Error::Suspended)
     }
 
-    /// Makes a change that takes several steps. Changes come one at a time and in order, and each
-    /// runs in a task, so that cancelling cannot leave one half made.
+    /// Makes a change that takes several steps. Changes come one at a time and in order. Each waits
+    /// and runs in a task, so a caller who cancels or stalls can neither leave one half made nor
+    /// hold up the next.
     pub async fn change(&self, work: BoxFuture<'static, Result<(), Error>>) -> Result<(), Error> {
-        let guard = self.changing.clone().lock_owned().await;
-        let runtime = self.with_state(|state| state.runtime.clone())?;
+        let Ok(runtime) = self.with_state(|state| state.runtime.clone()) else {
+            let stopping = self.last_change.lock().clone();
+            stopping.cancelled().await;
+            return Err(Error::Stopped);
+        };
+        let over = CancellationToken::new();
+        let previous = mem::replace(&mut *self.last_change.lock(), over.clone());
+        let over = over.drop_guard();
         let task = runtime.spawn(async move {
-            let _guard = guard;
+            let _over = over;
+            previous.cancelled().await;
             work.await
         });
         task.await.unwrap_or(Err(Error::Stopped))
+    }
+
+    /// Stops a node whose runtime has shut down, and so can run no change.
+    pub fn abandon(&self) {
+        let state = self.state.lock().take();
+        if state.is_some() {
+            self.client.close();
+        }
     }
 
     /// It must run as a [`change`](Self::change), as must `resume` and `stop`.

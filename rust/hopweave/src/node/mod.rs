@@ -116,7 +116,10 @@ impl Node {
 
     /// Finishes the calls already made, tells the neighbours, and frees the data folder.
     pub async fn stop(&self) {
-        let _already_stopped = self.0.change(Box::pin(self.0.clone().stop())).await;
+        let stopped = self.0.change(Box::pin(self.0.clone().stop())).await;
+        if stopped.is_err() {
+            self.0.abandon();
+        }
     }
 
     /// Finishes the calls already made, tells the neighbours, and lets go of every lock, file and

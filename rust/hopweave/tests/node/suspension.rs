@@ -1,7 +1,7 @@
-use std::{fs, net::UdpSocket, sync::Arc, time::Duration};
+use std::{fs, net::UdpSocket, pin::pin, sync::Arc, time::Duration};
 
 use hopweave::{
-    Error, Event, Events, Identity, Node, StreamError,
+    Error, Event, Events, Identity, Node, PowerProfile, StreamError,
     link::{LinkState, Speed, ble::sim::Room, memory::Medium},
 };
 use tokio::{
@@ -268,4 +268,53 @@ async fn a_node_never_resumes_as_someone_else() {
     Node::wipe_folder(alice.folder.path()).await.unwrap();
     assert_eq!(alice.resume().await, Err(Error::IdentityExists));
     assert!(alice.is_suspended());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_cursor_that_another_process_stored_during_a_suspension_repeats_nothing() {
+    let node = Device::start(|node| node).await;
+    node.suspend().await.unwrap();
+    let other = offline(&node.folder).start().await.unwrap();
+    let mut events = other.events();
+    other.send(other.id(), "handled elsewhere").await.unwrap();
+    assert!(drain(&mut events).await.iter().any(|it| text(it).is_some()));
+    other.stop().await;
+
+    let mut events = node.events_after(events.cursor());
+    drain(&mut events).await;
+    node.resume().await.unwrap();
+    node.send(node.id(), "new").await.unwrap();
+    let heard = drain(&mut events).await;
+    assert_eq!(Vec::from_iter(heard.iter().filter_map(text)), ["new"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn calls_that_are_no_longer_polled_do_not_hold_up_a_stop() {
+    let node = Device::start(|node| node).await;
+    let mut first = pin!(node.set_power(PowerProfile::Low));
+    let mut second = pin!(node.set_power(PowerProfile::Low));
+    tokio::select! {
+        biased;
+        _ = &mut first => {}
+        _ = &mut second => {}
+        () = async {} => {}
+    }
+    timeout(QUIET, node.stop()).await.unwrap();
+}
+
+#[test]
+fn a_stop_after_the_runtime_has_shut_down_still_counts_the_last_event_as_handled() {
+    let runtime = || tokio::runtime::Runtime::new().unwrap();
+    let node = runtime().block_on(async {
+        let node = Device::start(|node| node).await;
+        node.send(node.id(), "first").await.unwrap();
+        assert_eq!(next_text(&node).await, "first");
+        node
+    });
+    runtime().block_on(async {
+        node.stop().await;
+        let again = offline(&node.folder).start().await.unwrap();
+        again.send(again.id(), "second").await.unwrap();
+        assert_eq!(next_text(&again).await, "second");
+    });
 }
