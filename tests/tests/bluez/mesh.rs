@@ -16,7 +16,7 @@ fn chain(guest: &Guest, last_flags: &str) -> [Node; 3] {
 
 #[test]
 #[ignore = "bluez"]
-fn a_message_its_receipt_and_a_file_cross_the_middle_of_a_chain() {
+fn a_short_text_a_long_one_and_a_file_cross_the_middle_of_a_chain() {
     let (guest, folder) = (Guest::reset(), TempDir::new().unwrap());
     let accept = format!("--accept-files {}/inbox", folder.path().display());
     let [mut alice, middle, mut bob] = chain(&guest, &accept);
@@ -27,6 +27,9 @@ fn a_message_its_receipt_and_a_file_cross_the_middle_of_a_chain() {
         [&route["via"], &route["hops"], &route["module"]],
         [&json!(middle.id), &json!(2), &json!("ble")]
     );
+
+    let long: String = (0..600).map(|line| format!("line {line}\n")).collect();
+    alice.deliver(&mut bob, &long);
 
     let (path, mut picture) = (folder.path().join("picture"), vec![0; 100_000]);
     StdRng::seed_from_u64(1).fill_bytes(&mut picture);
