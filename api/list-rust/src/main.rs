@@ -2,8 +2,10 @@
 //!
 //! rustdoc says nothing of a type that is re-exported from another crate, so those that come from
 //! `hopweave-proto` are listed from that crate's JSON, under the names by which apps know them.
+//! A type is thus listed in the same way and place, whichever of the two crates defines it.
 
 use std::{
+    cmp::Reverse,
     collections::{BTreeMap, BTreeSet},
     env, fs,
     path::{Path, PathBuf},
@@ -36,14 +38,15 @@ fn main() -> Result<()> {
     let exports = exports(&library);
     keep_only(&mut proto, &exports)?;
 
+    let required = &required_methods(&library) | &required_methods(&proto);
     let exported = list(proto, &folder)?.replace(&format!("pub mod {PROTO}\n"), "");
-    let required = required_methods(&library);
-    let mut listing = list(library, &folder)? + &exported + &required;
+    let mut listing = list(library, &folder)? + &exported;
     for Export {
         defined_as,
         known_as,
     } in &exports
     {
+        listing = listing.replace(&format!("pub use {known_as}\n"), "");
         let at_the_root = format!("{PROTO}::{}", defined_as.last().context("an empty path")?);
         listing =
             (listing.replace(&defined_as.join("::"), known_as)).replace(&at_the_root, known_as);
@@ -54,8 +57,27 @@ fn main() -> Result<()> {
         "these name an internal type:\n{}",
         leaks.join("\n")
     );
-    print!("{listing}");
+    let sorted: BTreeSet<_> = (listing.lines())
+        .map(|line| (subject(line), line.starts_with("impl"), line))
+        .collect();
+    sorted.iter().for_each(|(.., line)| println!("{line}"));
+    required.iter().for_each(|line| println!("{line}"));
     Ok(())
+}
+
+/// The path of the item that a line is about.
+fn subject(line: &str) -> Vec<&str> {
+    let implementor = line
+        .split_once(" for ")
+        .filter(|_| line.starts_with("impl"));
+    let path = (implementor.and_then(|(_, it)| first_path(it))).or_else(|| first_path(line));
+    let parts = path.unwrap_or_default().split(':');
+    parts.filter(|part| !part.is_empty()).collect()
+}
+
+fn first_path(text: &str) -> Option<&str> {
+    let mut words = text.split(|it: char| !it.is_alphanumeric() && !"_:".contains(it));
+    words.find(|word| word.starts_with("hopweave"))
 }
 
 fn read(folder: &Path, name: &str) -> Result<Crate> {
@@ -87,6 +109,8 @@ fn exports(library: &Crate) -> Vec<Export> {
             }
         }
     }
+    // One path may begin another, and the longer must be replaced first.
+    exports.sort_by_key(|export| Reverse(export.defined_as.concat().len()));
     exports
 }
 
@@ -107,6 +131,7 @@ fn keep_only(proto: &mut Crate, exports: &[Export]) -> Result<()> {
             module.items = kept.iter().copied().collect();
             id == proto.root
         }
+        ItemEnum::Trait(_) => kept.contains(&id),
         // Such as a conversion from an exported type to an internal one.
         ItemEnum::Impl(Impl {
             for_: Type::ResolvedPath(path),
@@ -168,7 +193,7 @@ fn join_inherent_impls(api: &mut Crate) {
 }
 
 /// To take a default from a trait's method breaks apps, and `public-api` does not show it.
-fn required_methods(api: &Crate) -> String {
+fn required_methods(api: &Crate) -> BTreeSet<String> {
     let mut lines = BTreeSet::new();
     for item in api.index.values() {
         let (ItemEnum::Trait(definition), Some(owner)) = (&item.inner, &item.name) else {
@@ -179,9 +204,9 @@ fn required_methods(api: &Crate) -> String {
                 && !function.has_body
                 && item.crate_id == 0
             {
-                lines.insert(format!("required fn {owner}::{name}\n"));
+                lines.insert(format!("required fn {owner}::{name}"));
             }
         }
     }
-    lines.into_iter().collect()
+    lines
 }
