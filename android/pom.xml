@@ -13,6 +13,9 @@
     <android11.version>11-robolectric-6757853</android11.version>
     <android15.version>15-robolectric-14663667-2</android15.version>
     <frameworks>${project.build.directory}/frameworks</frameworks>
+    <!-- The compat suite puts an earlier release's tests in their place. -->
+    <tests.sources>tests</tests.sources>
+    <tests.classes>${project.build.directory}/test-classes</tests.classes>
   </properties>
 
   <dependencies>
@@ -60,6 +63,7 @@
 
   <build>
     <directory>${project.basedir}/../target/kotlin/android</directory>
+    <testOutputDirectory>${tests.classes}</testOutputDirectory>
     <plugins>
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
@@ -120,7 +124,7 @@
             <goals><goal>test-compile</goal></goals>
             <configuration>
               <sourceDirs>
-                <dir>tests</dir>
+                <dir>${tests.sources}</dir>
                 <dir>stand-ins</dir>
                 <dir>../api/list-kotlin</dir>
               </sourceDirs>

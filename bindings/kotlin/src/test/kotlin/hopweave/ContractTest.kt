@@ -38,7 +38,7 @@ class ContractTest {
     @Test fun `every kind of error, failure and warning in the library has a constant`() {
         assertNamed(ErrorKind::class.java, "rust/hopweave/src/error.rs", """=> "([a-z_]+)",""")
         assertNamed(ErrorKind::class.java, "rust/hopweave/src/stream/error.rs", """=> "([a-z_]+)",""")
-        assertNamed(FailureReason::class.java, "rust/hopweave/src/message/failure.rs", """\d, "([a-z_]+)"\)""")
+        assertNamed(FailureReason::class.java, "rust/proto/src/content/failure.rs", """\d, "([a-z_]+)"\)""")
         assertNamed(WarningKind::class.java, "bindings/ffi/src/event.rs", """WarningKind::\w+ => "([a-z_]+)",""")
     }
 
