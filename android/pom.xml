@@ -16,6 +16,7 @@
     <!-- The compat suite puts an earlier release's tests in their place. -->
     <tests.sources>tests</tests.sources>
     <tests.classes>${project.build.directory}/test-classes</tests.classes>
+    <tests.workingDirectory>${project.basedir}</tests.workingDirectory>
   </properties>
 
   <dependencies>
@@ -137,6 +138,7 @@
         <version>3.5.4</version>
         <configuration>
           <failIfNoTests>true</failIfNoTests>
+          <workingDirectory>${tests.workingDirectory}</workingDirectory>
           <forkedProcessTimeoutInSeconds>900</forkedProcessTimeoutInSeconds>
           <argLine>-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC --add-opens=java.base/java.io=ALL-UNNAMED --add-opens=java.base/jdk.internal.access=ALL-UNNAMED</argLine>
           <systemPropertyVariables>

@@ -7,6 +7,7 @@ use clap::ValueEnum;
 
 use crate::{
     bindings::{stage_for_host, with_folders},
+    listing::Language,
     shell::{CannotRun, command, root, run},
 };
 
@@ -31,17 +32,17 @@ impl Api {
             [] => Language::value_variants(),
             named => named,
         };
-        let errors = (languages.iter()).filter_map(|&language| self.settle(language).err());
+        let errors =
+            (languages.iter()).filter_map(|&language| self.check_or_rewrite(language).err());
         let worst = errors.min_by_key(Error::is::<CannotRun>);
         worst.map_or(Ok(()), Err)
     }
 
-    fn settle(&self, language: Language) -> Result<()> {
-        let name = format!("{language:?}").to_lowercase();
-        let listing = format!("api/{name}.txt");
+    fn check_or_rewrite(&self, language: Language) -> Result<()> {
+        let listing = format!("api/{}", language.file_name());
         let present = format!("target/{listing}");
         fs::create_dir_all(root().join("target/api"))?;
-        language.list(File::create(root().join(&present))?)?;
+        list(language, File::create(root().join(&present))?)?;
         if !self.check {
             fs::copy(root().join(present), root().join(listing))?;
             return Ok(());
@@ -54,21 +55,12 @@ impl Api {
     }
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
-enum Language {
-    Rust,
-    Kotlin,
-    Swift,
-}
-
-impl Language {
-    fn list(self, into: File) -> Result<()> {
-        let script = match self {
-            Self::Rust => return run(command("api/list-rust/run").stdout(into)),
-            Self::Kotlin => "bindings/kotlin/run api",
-            Self::Swift => "bindings/swift/run api",
-        };
-        stage_for_host(true)?;
-        run(with_folders(script).stdout(into))
-    }
+fn list(language: Language, into: File) -> Result<()> {
+    let script = match language {
+        Language::Rust => return run(command("api/list-rust/run").stdout(into)),
+        Language::Kotlin => "bindings/kotlin/run api",
+        Language::Swift => "bindings/swift/run api",
+    };
+    stage_for_host(true)?;
+    run(with_folders(script).stdout(into))
 }

@@ -1,9 +1,13 @@
 //! Development tasks: `cargo xtask --help`.
 
 mod api;
+mod background;
 mod bench;
 mod bindings;
+mod compat;
 mod fuzz;
+mod listing;
+mod runner;
 mod setup;
 mod shell;
 mod suites;
@@ -11,9 +15,8 @@ mod tools;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-use setup::Setups;
-use suites::{Outcome, Suite};
+use clap::{Parser, ValueEnum};
+use suites::Suite;
 
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
@@ -43,8 +46,8 @@ enum Task {
 
 fn main() -> ExitCode {
     match Task::parse() {
-        Task::Test { suites } if suites.is_empty() => test(clap::ValueEnum::value_variants()),
-        Task::Test { suites } => test(&suites),
+        Task::Test { suites } if suites.is_empty() => runner::test(Suite::value_variants()),
+        Task::Test { suites } => runner::test(&suites),
         Task::Api(api) => report(api.run()),
         Task::Bench(bench) => report(bench.run()),
         Task::Fuzz(fuzz) => report(fuzz.run()),
@@ -60,24 +63,4 @@ fn report(result: anyhow::Result<()>) -> ExitCode {
     };
     eprintln!("error: {error:#}");
     ExitCode::FAILURE
-}
-
-fn test(suites: &[Suite]) -> ExitCode {
-    let setups = Setups::begin(suites.iter().flat_map(|suite| suite.scripts()).copied());
-    let outcomes: Vec<_> = (suites.iter().map(|suite| (suite, suite.run(&setups)))).collect();
-    let skips_fail = std::env::var("CI").is_ok_and(|ci| ci == "true");
-    let mut code = ExitCode::SUCCESS;
-    println!();
-    for (suite, outcome) in outcomes {
-        let (verdict, fails) = match outcome {
-            Outcome::Passed => ("passed".to_owned(), false),
-            Outcome::Failed(why) => (format!("FAILED: {why:#}"), true),
-            Outcome::Skipped(why) => (format!("skipped: {why:#}"), skips_fail),
-        };
-        println!("{:<12} {verdict}", format!("{suite:?}").to_lowercase());
-        if fails {
-            code = ExitCode::FAILURE;
-        }
-    }
-    code
 }

@@ -10,33 +10,36 @@ use anyhow::{Result, anyhow};
 
 use crate::shell::{command, run_quietly};
 
-type Verdict = Arc<OnceLock<Result<(), String>>>;
+/// How a setup command ended, once it has.
+type SharedResult = Arc<OnceLock<Result<(), String>>>;
 
-/// The `setup` runs of some scripts.
-pub struct Setups(BTreeMap<&'static str, Verdict>);
+/// Commands that fetch tools. Each runs once, however many suites need it.
+pub struct Setups(BTreeMap<&'static str, SharedResult>);
 
 impl Setups {
     /// They run one after another, since more than one may want apt's lock.
-    pub fn begin(scripts: impl Iterator<Item = &'static str>) -> Self {
-        let verdicts: BTreeMap<_, _> = scripts.map(|name| (name, Verdict::default())).collect();
-        let queue = verdicts.clone();
+    pub fn start(setups: impl Iterator<Item = &'static str>) -> Self {
+        let (mut results, mut queue) = (BTreeMap::new(), Vec::new());
+        for setup in setups {
+            let result: &SharedResult = results.entry(setup).or_default();
+            queue.push((setup, result.clone()));
+        }
         thread::spawn(move || {
-            for (script, verdict) in queue {
-                let result = run_quietly(command(script).arg("setup"));
-                verdict.get_or_init(|| result.map_err(|error| format!("{error:#}")));
+            for (setup, result) in queue {
+                result.get_or_init(|| {
+                    run_quietly(&mut command(setup)).map_err(|why| format!("{why:#}"))
+                });
             }
         });
-        Self(verdicts)
+        Self(results)
     }
 
-    /// Waits for a script's tools, or says why the machine cannot have them.
-    pub fn wait(&self, script: &str) -> Result<()> {
-        let Some(verdict) = self.0.get(script) else {
-            return Ok(());
-        };
-        if verdict.get().is_none() {
-            eprintln!("\nwaiting for `{script} setup`");
+    /// Waits for a command's tools, or says why the machine cannot have them.
+    pub fn wait(&self, setup: &str) -> Result<()> {
+        let result = &self.0[setup];
+        if result.get().is_none() {
+            eprintln!("\nwaiting for `{setup}`");
         }
-        verdict.wait().clone().map_err(|why| anyhow!(why))
+        result.wait().clone().map_err(|why| anyhow!(why))
     }
 }

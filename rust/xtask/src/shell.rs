@@ -1,9 +1,9 @@
 //! Running commands from the workspace's root.
 
 use std::{
-    env, fmt,
+    env, fmt, io,
     path::{Path, PathBuf},
-    process::Command,
+    process::{Command, ExitStatus},
 };
 
 use anyhow::{Context, Result, ensure};
@@ -30,9 +30,12 @@ pub fn command(words: &str) -> Command {
 pub fn run(command: &mut Command) -> Result<()> {
     let line = describe(command);
     eprintln!("\n$ {line}");
-    let status = command
-        .status()
-        .with_context(|| format!("cannot run `{line}`"))?;
+    check_status(line, command.status())
+}
+
+/// Turns the way in which the command `line` ended into an error, unless it succeeded.
+pub fn check_status(line: String, status: io::Result<ExitStatus>) -> Result<()> {
+    let status = status.with_context(|| format!("cannot run `{line}`"))?;
     ensure!(status.code() != Some(CannotRun::STATUS), CannotRun(line));
     ensure!(status.success(), "`{line}` ended with {status}");
     Ok(())

@@ -9,6 +9,7 @@ use std::{
     fs,
     path::{Path, PathBuf},
     process::Command,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
 };
 
 use anyhow::{Context, Result, bail};
@@ -45,8 +46,12 @@ pub fn package(debug: bool) -> Result<()> {
     Ok(())
 }
 
-/// Builds this machine's library and generates the code over it.
+/// Builds this machine's library and generates the code over it. Later calls do nothing.
 pub fn stage_for_host(debug: bool) -> Result<()> {
+    static STAGED: AtomicBool = AtomicBool::new(false);
+    if STAGED.load(Relaxed) {
+        return Ok(());
+    }
     let built = if debug {
         // With examples, dependencies have the features that tests give them, and are built once.
         run(&mut cargo("build --workspace --lib --bins --examples"))?;
@@ -56,7 +61,9 @@ pub fn stage_for_host(debug: bool) -> Result<()> {
     };
     generate(&built)?;
     let library = if debug { built } else { strip(&built)? };
-    stage(&library, &staging().join(host_library()))
+    stage(&library, &staging().join(host_library()))?;
+    STAGED.store(true, Relaxed);
+    Ok(())
 }
 
 /// Builds and strips the library as for a phone, but for this machine, and says where it is.
