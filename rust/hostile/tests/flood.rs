@@ -253,7 +253,8 @@ fn connections_that_never_read_leave_room_for_the_honest() {
                 let node = connect(n, address).await;
                 (introduction(n, victim).into_iter())
                     .for_each(|(lane, frame)| node.send(lane, frame));
-                // What it addresses to itself comes back, and once its ears are full waits at the victim.
+                // What it addresses to itself comes back, and once its ears are full waits at the
+                // victim.
                 let id = key(n).id();
                 let [small, large] = [0, MAX_PAYLOAD]
                     .map(|size| packet(id, id, Protocol::MAIL, vec![0; size].into()));

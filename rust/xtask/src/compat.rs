@@ -9,6 +9,7 @@ use crate::{
     bindings::{stage_for_host, with_folders},
     listing::{Language, breaking_changes},
     shell::{command, output, root, run},
+    tools::Toolbox,
 };
 
 /// A folder for each release, with a copy of its listings. It serves where there is no history.
@@ -18,7 +19,7 @@ pub fn test() -> Result<()> {
     for release in fs::read_dir(root().join(RELEASED_LISTINGS))? {
         check_listings_only_grew(&release?.path())?;
     }
-    run(&mut command("tests/compat/run test"))?;
+    run(&mut Toolbox::with(&[("ip", "iproute2")])?.command("tests/compat/run test")?)?;
     let sources = output(&mut command("tests/compat/run source"))?;
     if sources.is_empty() {
         eprintln!("\nThe history has no release, so no release's Kotlin or Swift is tested.");

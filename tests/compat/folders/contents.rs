@@ -102,7 +102,8 @@ async fn events(node: &Node, after: Cursor, home: &Home) -> Vec<Value> {
 }
 
 fn message(message: &Message, home: &Home) -> Value {
-    // A home moves between its writing and its reading, and its files must be found to move with it.
+    // A home moves between its writing and its reading, and its files must be found to move with
+    // it.
     let within_home = |path: &Path| path.strip_prefix(home.path("")).unwrap().to_owned();
     let file = message.file.as_ref().map(|file| {
         json!({

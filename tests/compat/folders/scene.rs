@@ -72,7 +72,8 @@ async fn introduce(alice: &Device, bob: &Device) {
     fs::write(alice.home.path("export"), export).unwrap();
 }
 
-/// History: messages that were delivered, deleted or expired, broadcasts, and files that have ended.
+/// History: messages that were delivered, deleted or expired, broadcasts, and files that have
+/// ended.
 async fn finish_some_business(alice: &Device, bob: &Device) {
     deliver(alice.user(), bob.id(), "Meet at the 橋").await;
     deliver(bob.user(), alice.id(), "When?").await;

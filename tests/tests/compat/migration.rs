@@ -65,7 +65,8 @@ fn kill_at_every_point(name: &str) {
         assert_eq!(status.signal(), Some(SIGKILL), "at change {point}");
         println!("killed before change {point}");
 
-        // The migration is the first to write, so new bytes in the log under an old version are its.
+        // The migration is the first to write, so new bytes in the log under an old version are
+        // its.
         if schema_version(&home) == new {
             after += 1;
         } else if fs::read(home.join(LOG)).unwrap_or_default() != old_log {
@@ -81,7 +82,8 @@ fn kill_at_every_point(name: &str) {
     assert!(after > 0 && (inside > 0 || old == new));
 }
 
-/// Checks that a database is sound, and gives its version. It opens a copy, because opening repairs.
+/// Checks that a database is sound, and gives its version. It opens a copy, because opening
+/// repairs.
 fn schema_version(home: &Path) -> u32 {
     let copy = TempDir::new().unwrap();
     fs::create_dir(copy.path().join("data")).unwrap();

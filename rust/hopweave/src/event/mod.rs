@@ -48,8 +48,8 @@ pub enum Event {
         reason: FailureReason,
     },
     /// Someone offers the message's [`file`](Message::file). Answer with
-    /// [`accept_file`](crate::User::accept_file) or [`decline_file`](crate::User::decline_file), now
-    /// or in a later run.
+    /// [`accept_file`](crate::User::accept_file) or [`decline_file`](crate::User::decline_file),
+    /// now or in a later run.
     FileOffered(Message),
     /// An accepted file is whole, checked and at its [`path`](crate::Attachment::path).
     FileReceived(Message),

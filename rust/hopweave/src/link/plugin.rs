@@ -172,6 +172,7 @@ pub(crate) trait Listener: Send + Sync {
     fn address_changed(&self, address: &str, up: bool);
     fn ready(&self);
     fn state_changed(&self, state: Result<(), LinkFault>);
-    /// Reports a part of the link that does not work. The node passes on the first for each subject.
+    /// Reports a part of the link that does not work. The node passes on the first for each
+    /// subject.
     fn warn(&self, _kind: WarningKind, _subject: &str, _fault: LinkFault) {}
 }

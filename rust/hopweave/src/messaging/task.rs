@@ -84,7 +84,8 @@ impl Task {
             let now = read_clocks(self.clock);
             tx.mail.handle_time(now);
             batch.changes.apply(&mut tx.mail);
-            // Reads need no transaction, and neither do the changes of route that no mail waits for.
+            // Reads need no transaction, and neither do the changes of route that no mail waits
+            // for.
             let is_due = |at: Option<Time>| at.is_some_and(|at| at <= now.time);
             let transact = !(batch.writes.is_empty() && batch.packets.is_empty())
                 || self.retry.is_some()

@@ -79,8 +79,8 @@ impl Builder {
         self
     }
 
-    /// Whether to search the whole mesh for a path when a message goes unanswered, as a node does by
-    /// default.
+    /// Whether to search the whole mesh for a path when a message goes unanswered, as a node does
+    /// by default.
     ///
     /// Such a *scout* gets round relays that lie, but shows every relay who is writing to whom.
     /// With `false` this node sends none, for any of its users. It still passes on and answers

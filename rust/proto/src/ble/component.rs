@@ -92,7 +92,8 @@ pub struct Component {
 }
 
 impl Component {
-    /// A component of one node, with a new alias and id, so that nothing links it to an earlier one.
+    /// A component of one node, with a new alias and id, so that nothing links it to an earlier
+    /// one.
     pub fn alone(rng: &mut StdRng) -> Self {
         Self {
             alias: rng.random(),

@@ -15,7 +15,8 @@ use crate::Time;
 pub const DATAGRAM: u8 = 0;
 pub const STATUS: u8 = 1;
 
-/// Hellos are repeated, because a welcome is lost if the platform has not yet noted the subscription.
+/// Hellos are repeated, because a welcome is lost if the platform has not yet noted the
+/// subscription.
 const HELLO_GAP: Duration = Duration::from_secs(1);
 const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(8);
 
@@ -144,7 +145,8 @@ impl Connection {
         Ok(())
     }
 
-    /// Sends `status` if it has changed. It does not wait for room, which a busy connection never has.
+    /// Sends `status` if it has changed. It does not wait for room, which a busy connection never
+    /// has.
     pub fn send_status(&mut self, status: Status, timer: &mut Timer) {
         if self.sent_status != Some(status)
             && !self.outgoing.is_overfull()

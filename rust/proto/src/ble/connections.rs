@@ -283,7 +283,8 @@ impl Connections {
         self.list[index].send_datagram(datagram)
     }
 
-    /// Queues each neighbour's status, and lets the connections that found the radio full try again.
+    /// Queues each neighbour's status, and lets the connections that found the radio full try
+    /// again.
     pub fn prepare_to_send(&mut self, token: AdvertToken, timer: &mut Timer) {
         for connection in &mut self.list {
             connection.blocked = false;
@@ -315,7 +316,8 @@ impl Connections {
     }
 
     /// Of two connections to one neighbour, the older stays if it is alive. The two ends may
-    /// disagree on which is older, so the end with the higher alias waits longer for the other to act.
+    /// disagree on which is older, so the end with the higher alias waits longer for the other to
+    /// act.
     pub fn close_duplicates(&mut self, timer: &mut Timer) {
         for newer in 0..self.list.len() {
             let (Some(peer), since) = (self.list[newer].peer(), self.list[newer].since) else {

@@ -94,7 +94,8 @@ impl Scanner {
         };
         if !self.on && !dialling && self.has_elapsed(interval, timer) {
             if was_on {
-                // After a late time-out the scan still stops first: only a new one reports everyone.
+                // After a late time-out the scan still stops first: only a new one reports
+                // everyone.
                 timer.after(Duration::from_millis(1));
             } else {
                 (self.on, self.soon, self.started) = (true, false, Some(timer.now));

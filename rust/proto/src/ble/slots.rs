@@ -58,7 +58,8 @@ impl Slots {
     }
 
     /// The connection that must make way for a waiting stranger. The neighbour with the most
-    /// neighbours is the likeliest to have another path. If it has none, it waits for the next turn.
+    /// neighbours is the likeliest to have another path. If it has none, it waits for the next
+    /// turn.
     fn out_of_turn(
         &mut self,
         connections: &Connections,

@@ -31,7 +31,8 @@ const ACK_DELAY: Duration = Duration::from_millis(500);
 const REORDERING: Duration = Duration::from_millis(150);
 const ASK_AGAIN: Duration = Duration::from_secs(1);
 
-/// The retransmission time-out. It is long, since a queue in the platform is far likelier than a loss.
+/// The retransmission time-out. It is long, since a queue in the platform is far likelier than a
+/// loss.
 const RESEND_AFTER: Duration = Duration::from_secs(8);
 
 /// A peer that acknowledges nothing for this long is gone, whatever the radio says.

@@ -35,7 +35,8 @@ pub struct Entry {
     pub reported: bool,
     /// A dial is under way.
     pub dialling: bool,
-    /// When it may be dialled. Each dial needs a new beacon, so a node that has left is not dialled.
+    /// When it may be dialled. Each dial needs a new beacon, so a node that has left is not
+    /// dialled.
     pub due: Option<Time>,
     heard: Option<Time>,
     /// Whether the last dial succeeded.

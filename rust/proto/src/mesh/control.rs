@@ -167,7 +167,8 @@ impl ControlPlane {
         self.snake.handle_timeout(cx, around);
         let root = self.tree.root();
         if root != old_root {
-            // A new sequence may mean that the root has restarted, and lost the records that it kept.
+            // A new sequence may mean that the root has restarted, and lost the records that it
+            // kept.
             self.publisher.restart(cx.now);
         }
         if root.map(|root| root.key) != old_root.map(|root| root.key) {

@@ -85,7 +85,8 @@ impl Forwarder<'_> {
         nearby.or(hosts.first()).copied()
     }
 
-    /// Starts one of our own packets off by the chosen path, and says whether it had anywhere to go.
+    /// Starts one of our own packets off by the chosen path, and says whether it had anywhere to
+    /// go.
     pub fn originate(&mut self, mut packet: Packet, choice: PathChoice) -> bool {
         let to = packet.to;
         let scouted = self.source_routes.usable(self.cx.now, to, self.neighbours);

@@ -10,7 +10,8 @@ use crate::world::*;
 const UNSUPPORTED: [Outcome; 1] = [Outcome::Failed(Failure::Unsupported)];
 
 impl World {
-    /// Gives a node the feature that [`send_new_kind`](Self::send_new_kind) needs, until it restarts.
+    /// Gives a node the feature that [`send_new_kind`](Self::send_new_kind) needs, until it
+    /// restarts.
     fn upgrade(&mut self, node: usize) {
         self.nodes[node].mail.upper_mut().0.features = Features(1);
     }

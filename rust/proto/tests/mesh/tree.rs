@@ -19,7 +19,8 @@ pub fn root(rank: usize, sequence: u64) -> Root {
     }
 }
 
-/// The chain that has passed down these ranks and on to us. Each hop's port is its recipient's rank.
+/// The chain that has passed down these ranks and on to us. Each hop's port is its recipient's
+/// rank.
 pub fn chain(sequence: u64, ranks: &[usize]) -> Announcement {
     let recipients = ranks[1..].iter().chain(&[US]);
     let metric = Metric {

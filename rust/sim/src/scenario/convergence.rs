@@ -9,8 +9,9 @@ const STEP: Duration = Duration::from_millis(100);
 const STEADY: Duration = Duration::from_secs(3);
 const GIVE_UP: Duration = Duration::from_secs(180);
 
-/// Whether, in each connected component of the relaying nodes, all have the highest key as their root
-/// and their true neighbours in key order as their neighbours in the snake, by paths that work.
+/// Whether, in each connected component of the relaying nodes, all have the highest key as their
+/// root and their true neighbours in key order as their neighbours in the snake, by paths that
+/// work.
 pub fn is_converged(world: &World) -> bool {
     let relays = |nodes: &[usize; 2]| nodes.iter().all(|&node| world.relays(node));
     let graph = Graph::new(world.node_count(), world.live_links().filter(relays));

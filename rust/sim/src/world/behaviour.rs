@@ -1,8 +1,10 @@
-//! Misbehaviour. A rogue runs the same router as everyone else, and tampers with frames at its ports.
+//! Misbehaviour. A rogue runs the same router as everyone else, and tampers with frames at its
+//! ports.
 
 use hopweave_proto::{Port, mesh::frame::Frame, sign::Keypair};
 
-/// What a rogue does with the frames that cross its ports. Each method gives the frame that goes on.
+/// What a rogue does with the frames that cross its ports. Each method gives the frame that goes
+/// on.
 pub trait Behaviour {
     /// A neighbour has sent a frame, which the rogue's router has yet to see.
     fn inbound(&mut self, _rogue: &mut Rogue, _from: Port, frame: Frame) -> Option<Frame> {

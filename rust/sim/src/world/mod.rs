@@ -197,7 +197,8 @@ impl World {
         number
     }
 
-    /// Dials a node, sends one packet down the route, and closes it. Returns the [`Probe`]'s number.
+    /// Dials a node, sends one packet down the route, and closes it. Returns the [`Probe`]'s
+    /// number.
     pub fn probe_route(&mut self, from: usize, to: usize) -> usize {
         const PORT: u16 = 7;
         let (number, id) = (self.new_probe(from), self.id(to));

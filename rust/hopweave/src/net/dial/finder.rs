@@ -240,7 +240,8 @@ impl<T: BeaconTransport> Finder<T> {
                 self.neighbours.probe(neighbour);
             }
         } else {
-            // The lower token dials at once. The higher dials later, in case the other cannot hear it.
+            // The lower token dials at once. The higher dials later, in case the other cannot hear
+            // it.
             let leads = self.neighbours.token() < token;
             let round_trips = if leads { 0 } else { 5 };
             let wait = self.neighbours.link.sizing.initial_rtt * round_trips;

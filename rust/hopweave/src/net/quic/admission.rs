@@ -9,7 +9,8 @@ use hopweave_proto::Id;
 
 use super::{id::ConnectionId, udp::canonical};
 
-/// The part of an address that its owner cannot change at will. Limits go by it, since keys are free.
+/// The part of an address that its owner cannot change at will. Limits go by it, since keys are
+/// free.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Origin(IpAddr);
 
@@ -72,7 +73,8 @@ pub fn evictee(
             let larger = largest.filter(|group| group.len() > own + 1);
             larger.and_then(|group| group.into_iter().max_by_key(|it| it.id))
         }
-        // Searches get only a quarter of the slots, or they would evict the neighbours that routes use.
+        // Searches get only a quarter of the slots, or they would evict the neighbours that routes
+        // use.
         Reason::OnDemand if with(Reason::OnDemand).count() >= limit / 4 => {
             with(Reason::OnDemand).min_by_key(|it| it.id)
         }

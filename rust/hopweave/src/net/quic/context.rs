@@ -93,7 +93,8 @@ impl Shared {
         self.tasks.spawn_on(task, &self.runtime);
     }
 
-    /// Waits for room in the channel, but not past a stop, when the router may no longer be reading.
+    /// Waits for room in the channel, but not past a stop, when the router may no longer be
+    /// reading.
     pub async fn emit(&self, event: NetEvent) {
         tokio::select! {
             biased;

@@ -66,7 +66,8 @@ impl Inbound {
 }
 
 impl Permit {
-    /// Charges the address for a handshake. Only a finished one counts, since sources can be forged.
+    /// Charges the address for a handshake. Only a finished one counts, since sources can be
+    /// forged.
     pub fn charge(&self) -> bool {
         (self.inbound.finished.lock()).allows(self.origin, self.inbound.clock.now())
     }

@@ -259,7 +259,8 @@ impl Neighbours {
         }
     }
 
-    /// Enters a neighbour in the table, or returns an older connection to it that may still be alive.
+    /// Enters a neighbour in the table, or returns an older connection to it that may still be
+    /// alive.
     fn admit(
         &self,
         neighbour: &Arc<Neighbour>,

@@ -142,7 +142,8 @@ impl Sizing {
         self.bytes_in(Duration::from_secs(1), 4 * PACKET) * 2
     }
 
-    /// How long a packet may wait there, which is longer than a full queue takes at the link's rate.
+    /// How long a packet may wait there, which is longer than a full queue takes at the link's
+    /// rate.
     pub fn link_queue_time(&self) -> Duration {
         (self.initial_rtt * 5).max(Duration::from_secs(3))
     }

@@ -83,8 +83,8 @@ impl SendWindow {
         self.lease.cover(wanted.min(in_use))
     }
 
-    /// Repays the lease after a write that fitted the narrowed window, since only such a write shows
-    /// that QUIC has freed the rest.
+    /// Repays the lease after a write that fitted the narrowed window, since only such a write
+    /// shows that QUIC has freed the rest.
     pub fn on_written(&mut self, bytes: usize) {
         if mem::take(&mut self.shrinking) {
             self.lease.repay();

@@ -64,7 +64,8 @@ pub(super) struct Channel {
 
     receipts: Vec<MessageId>,
     echo: u64,
-    /// The path for receipts and offers, which moves on while the peer repeats what we have confirmed.
+    /// The path for receipts and offers, which moves on while the peer repeats what we have
+    /// confirmed.
     reply_detour: Detour,
     /// A choice of path on which an offer has just got through.
     proven_choice: Option<PathChoice>,

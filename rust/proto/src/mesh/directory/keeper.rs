@@ -108,8 +108,8 @@ impl Keeper {
     }
 
     /// The deposits to make after a change in the snake: a spare copy of each record that now
-    /// `ends_here`, and each record that no longer does. The node `below` also gets its spares back,
-    /// because it may have restarted.
+    /// `ends_here`, and each record that no longer does. The node `below` also gets its spares
+    /// back, because it may have restarted.
     pub fn handle_timeout(
         &mut self,
         cx: &Context,

@@ -27,7 +27,8 @@ pub struct Root {
 pub struct Hop {
     /// The signer's port.
     pub port: Port,
-    /// The neighbour on it, who signs the next hop. Naming it stops a relay cutting the chain short.
+    /// The neighbour on it, who signs the next hop. Naming it stops a relay cutting the chain
+    /// short.
     pub to: Id,
     /// Covers both, and everything before them.
     pub signature: Signature,

@@ -32,7 +32,8 @@ pub struct RouteRequest {
     pub to: Id,
     /// Which scout it is.
     pub nonce: Nonce,
-    /// Whether this is sent in return for that user's scout. A returned scout is not returned again.
+    /// Whether this is sent in return for that user's scout. A returned scout is not returned
+    /// again.
     pub returned: bool,
     /// The relays on source routes that have failed, once for each route.
     pub suspects: Vec<IdPrefix>,

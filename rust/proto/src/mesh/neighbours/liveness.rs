@@ -46,7 +46,8 @@ pub(super) struct Liveness {
     pub rtt: Rtt,
     waits: &'static Waits,
     heard: Time,
-    /// When data first went out since the neighbour was last heard, or just after its own last came.
+    /// When data first went out since the neighbour was last heard, or just after its own last
+    /// came.
     data_waiting: Option<Time>,
     /// When the ping that is still unanswered went out.
     ping: Option<Time>,
@@ -102,7 +103,8 @@ impl Liveness {
             .is_some_and(|sent| self.rtt.record(now - sent))
     }
 
-    /// The next thing to happen if the neighbour says nothing, and when. A `routine` ping may be due.
+    /// The next thing to happen if the neighbour says nothing, and when. A `routine` ping may be
+    /// due.
     pub fn next(&self, routine: Option<Time>) -> Option<(Time, Timeout)> {
         let Some(sent) = self.ping else {
             let after_data = self.data_waiting.map(|at| at + self.waits.before_ping);

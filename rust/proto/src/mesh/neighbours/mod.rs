@@ -285,8 +285,8 @@ impl Neighbours {
         self.next_check = self.ports.values().filter_map(Neighbour::due).min();
     }
 
-    /// Like `update`, but also cancels the wake-up that the neighbour no longer needs. That may scan
-    /// every neighbour, so it is too slow to do for each packet.
+    /// Like `update`, but also cancels the wake-up that the neighbour no longer needs. That may
+    /// scan every neighbour, so it is too slow to do for each packet.
     fn end_wait<T: Default>(&mut self, port: Port, change: impl FnOnce(&mut Neighbour) -> T) -> T {
         let was_next = self.get(port).and_then(Neighbour::due) == self.next_check;
         let result = self.update(port, change);

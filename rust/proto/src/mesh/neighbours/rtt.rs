@@ -8,8 +8,8 @@ const SAMPLES: usize = 7;
 /// The fewest that have a median worth the name.
 const FIRST_SAMPLES: usize = 3;
 
-/// The least that the settled figure falls by, and rises by. A busy processor or a dozing radio only
-/// ever adds time, and following that would change routes across the mesh for no gain.
+/// The least that the settled figure falls by, and rises by. A busy processor or a dozing radio
+/// only ever adds time, and following that would change routes across the mesh for no gain.
 const LEAST_FALL: Duration = Duration::from_millis(1);
 const LEAST_RISE: Duration = Duration::from_millis(5);
 
@@ -36,8 +36,8 @@ impl Rtt {
     /// Takes a measurement, and says whether the settled figure moved.
     ///
     /// The median ignores the odd retransmission, which would drag an average for a minute. On a
-    /// slow link most samples include a wait behind routing's own frames, and routing by those would
-    /// cause more such frames, so the least is taken.
+    /// slow link most samples include a wait behind routing's own frames, and routing by those
+    /// would cause more such frames, so the least is taken.
     pub fn record(&mut self, sample: Duration) -> bool {
         if self.samples.len() == SAMPLES {
             self.samples.pop_front();
@@ -70,7 +70,8 @@ impl Rtt {
         self.samples.back().is_some_and(|&last| self.is_far(last))
     }
 
-    /// Whether the figure rests on too few measurements, taken while the connection was new and busy.
+    /// Whether the figure rests on too few measurements, taken while the connection was new and
+    /// busy.
     pub fn is_tentative(&self) -> bool {
         self.samples.len() < FIRST_SAMPLES
     }

@@ -1,8 +1,8 @@
 //! Which end of a connection starts its routine exchange of pings.
 //!
-//! One end leads, and pings on its own heartbeat. The other sends its ping in the packet that holds its
-//! answer. So a quiet link wakes once in an interval and not twice, and carries three or four packets,
-//! not six.
+//! One end leads, and pings on its own heartbeat. The other sends its ping in the packet that holds
+//! its answer. So a quiet link wakes once in an interval and not twice, and carries three or four
+//! packets, not six.
 
 use std::time::Duration;
 
@@ -16,7 +16,8 @@ const LATE: Duration = Duration::from_secs(1);
 const PAUSE: Duration = Duration::from_millis(12_500);
 const SHORT_PAUSE: Duration = Duration::from_millis(2_500);
 
-/// The pause between a connection's first pings, so that its cost is known long before a slow heartbeat.
+/// The pause between a connection's first pings, so that its cost is known long before a slow
+/// heartbeat.
 const SOON: Duration = Duration::from_secs(2);
 
 pub(super) struct Turns {

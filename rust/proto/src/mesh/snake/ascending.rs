@@ -21,8 +21,9 @@ use crate::{
 const OVERLAP: Duration = Duration::from_secs(5);
 
 /// A path to a new key is checked after this by one more bootstrap, which starts from the root,
-/// where paths are thickest. While a mesh forms or two merge, the first may have passed no node that
-/// knew of a nearer key, and left to itself the snake would put that right only one key at a time.
+/// where paths are thickest. While a mesh forms or two merge, the first may have passed no node
+/// that knew of a nearer key, and left to itself the snake would put that right only one key at a
+/// time.
 const SECOND_LOOK: Duration = Duration::from_secs(1);
 
 impl Snake {

@@ -111,7 +111,8 @@ impl Snake {
             return None;
         }
         if self.paths.get(name).is_some() {
-            // Anyone can replay a setup. One that has truly looped is undone by way of its own ports.
+            // Anyone can replay a setup. One that has truly looped is undone by way of its own
+            // ports.
             self.handle_teardown(cx, from, name);
             return None;
         }

@@ -71,8 +71,8 @@ impl Snake {
         }
     }
 
-    /// Tears down every path over a connection. A neighbour that is only silent is told too, so that
-    /// both ends agree if it comes back.
+    /// Tears down every path over a connection. A neighbour that is only silent is told too, so
+    /// that both ends agree if it comes back.
     pub fn handle_port_lost(&mut self, cx: &mut Context, lost: Port, still_connected: bool) {
         let except = (!still_connected).then_some(lost);
         self.tear_down_all(cx, except, |path| path.ports().any(|port| port == lost));

@@ -9,7 +9,8 @@ use crate::{Id, Port, mesh::Metric};
 pub(super) struct Candidate<T> {
     pub user: T,
     pub metric: Metric,
-    /// Whether it has a slot now. It keeps the slot against any newcomer that is not clearly nearer.
+    /// Whether it has a slot now. It keeps the slot against any newcomer that is not clearly
+    /// nearer.
     pub incumbent: bool,
 }
 

@@ -352,7 +352,8 @@ impl World {
             links.iter().filter(|(a, b)| a == name || b == name).count() >= self.max_connections
         };
         let (full, peer) = (is_full(name) || is_full(peer), peer.clone());
-        // A controller has one link to an address. Its own dial shares that link, and the peer's hangs.
+        // A controller has one link to an address. Its own dial shares that link, and the peer's
+        // hangs.
         let own_address = match self.address_toward(name, &address) {
             Some(shared) => shared.clone(),
             None if caller.has(Quirk::ChangingAddress) => new_address(&mut self.random),

@@ -22,15 +22,16 @@ const DAEMON_WAIT: Duration = Duration::from_secs(1);
 /// everyone with each new token, and beacons find the rest.
 const QUERY_TIME: Duration = Duration::from_secs(5);
 
-/// Long enough that no record is queried again: at four fifths of this, its token has been replaced.
+/// Long enough that no record is queried again: at four fifths of this, its token has been
+/// replaced.
 const TTL_SECS: u32 = 20 * 60;
 
 #[derive(Default)]
 pub struct Mdns(Lock<Option<Running>>);
 
 /// One daemon advertises and another browses, so that a new token costs neither the cache nor any
-/// queries. One daemon could unregister a name, but it repeats that goodbye on the wrong interfaces,
-/// and everyone there then queries the address in it.
+/// queries. One daemon could unregister a name, but it repeats that goodbye on the wrong
+/// interfaces, and everyone there then queries the address in it.
 struct Running {
     responder: Daemon,
     browsing: AbortOnDropHandle<()>,

@@ -119,7 +119,8 @@ impl Attachment<'_> {
         Ok(subnets)
     }
 
-    /// Advertises `token`, or stops with `None`. Discovery restarts if `anew`, or if it cannot rename.
+    /// Advertises `token`, or stops with `None`. Discovery restarts if `anew`, or if it cannot
+    /// rename.
     fn advertise(&mut self, token: Option<Token>, anew: bool) {
         match (token, &mut self.advertised) {
             _ if anew => {}

@@ -237,8 +237,8 @@ impl BeaconTransport for Arc<Bridge> {
 }
 
 impl AsyncUdpSocket for Bridge {
-    /// The bridge drops packets instead of pushing back, so that one full address cannot hold up the
-    /// others. The send window keeps that rare.
+    /// The bridge drops packets instead of pushing back, so that one full address cannot hold up
+    /// the others. The send window keeps that rare.
     fn create_io_poller(self: Arc<Self>) -> Pin<Box<dyn UdpPoller>> {
         Box::pin(AlwaysWritable)
     }

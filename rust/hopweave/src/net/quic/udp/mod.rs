@@ -172,7 +172,8 @@ impl UdpSocket {
         });
     }
 
-    /// On Linux a short batch shows that the socket is empty, which saves the call that would say so.
+    /// On Linux a short batch shows that the socket is empty, which saves the call that would say
+    /// so.
     fn receive(&self, buffers: &mut [IoSliceMut], metas: &mut [RecvMeta]) -> io::Result<usize> {
         let mut count = 0;
         let result = self.io.try_read(|| {

@@ -39,7 +39,8 @@ pub(crate) struct Query {
     pub group: Option<GroupId>,
 }
 
-/// The paths that fit and are new: the best, then each time the one that shares least with the rest.
+/// The paths that fit and are new: the best, then each time the one that shares least with the
+/// rest.
 pub(super) fn rank(mut paths: Vec<Path>, query: &Query) -> Vec<Path> {
     let (options, held) = (query.options, &query.held);
     let lengths = usize::from(options.min_hops)..=options.max_hops.into();
